@@ -1,0 +1,3 @@
+from rigapp.cli import main
+
+main()

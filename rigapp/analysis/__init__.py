@@ -1,0 +1,1 @@
+"""Estimators, as plain functions on arrays."""

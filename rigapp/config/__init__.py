@@ -1,0 +1,1 @@
+"""Protocols, profiles and tables: the files that users write."""

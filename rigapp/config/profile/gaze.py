@@ -1,0 +1,7 @@
+"""A profile's [gaze] table."""
+
+from rigapp.config.model import Settings
+
+
+class GazeSettings(Settings):
+    """The eye tracker."""

@@ -1,0 +1,7 @@
+"""A profile's [simulation] table."""
+
+from rigapp.config.model import Settings
+
+
+class SimulationSettings(Settings):
+    """Model devices."""

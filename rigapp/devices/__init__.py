@@ -1,0 +1,1 @@
+"""Spike sources, eye trackers and reward devices."""

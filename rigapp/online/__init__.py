@@ -1,0 +1,1 @@
+"""The worker: from the journal's events to maps and decisions."""

@@ -1,0 +1,1 @@
+"""Events, the bus that carries them and the journal that keeps them."""

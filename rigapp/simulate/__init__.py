@@ -1,0 +1,1 @@
+"""Model cells, eye and devices, which replace real ones at the wire."""

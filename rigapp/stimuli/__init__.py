@@ -1,0 +1,1 @@
+"""Stimuli, as pure functions of a step number."""

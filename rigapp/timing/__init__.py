@@ -1,0 +1,1 @@
+"""The sync code, and the alignment of flips with the acquisition clock."""
