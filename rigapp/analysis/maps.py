@@ -32,3 +32,5 @@ class Maps:
     layout: Layout
     #: Results that only some stimuli or methods have. Those of each unit have the unit first.
     extras: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    #: What to know before trusting the kernel, in a sentence. Show it beside the map.
+    note: str = ""

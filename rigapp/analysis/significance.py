@@ -1,0 +1,131 @@
+"""The test of one unit's sums against chance.
+
+A map is significant when both halves of the data show the same peak. One burst can raise any peak in
+one half, but not in both, and asking for both costs little: about 15% more spikes.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rigapp.analysis.baseline import Baseline
+
+#: The share of unresponsive units that may ever be called significant.
+LEVEL = 0.01
+#: Fewer spikes than this in either half are not tested.
+MIN_SPIKES = 15
+# A small map says little about how bursty a unit is. Until it does, assume bursts of four spikes, with
+# the weight of eight observations.
+_PRIOR_DISPERSION, _PRIOR_WEIGHT = 4.0, 8.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    #: The noise's variance over that of Poisson spikes, at least 1. Bursts of k spikes give about k.
+    dispersion: float = 1.0
+    peak_z: float = 0.0
+    p_value: float = 1.0
+    reliability: float = 0.0
+    #: Why the map is not significant. Empty if it is.
+    reason: str = ""
+
+
+class PeakTest:
+    """Holds what all units share."""
+
+    def __init__(self, baseline: Baseline) -> None:
+        self._baseline = baseline
+        self._testable = (baseline.half_variance > 0).all(axis=0)
+        self._n_testable = int(self._testable.sum())
+        self._variance = np.where(self._testable, baseline.half_variance, np.float32(1))
+        self._per_sd = self._testable / np.sqrt(self._variance)
+        self._varies = bool(baseline.variance.any())
+
+    def __call__(self, sums: NDArray[Any], n_spikes: NDArray[np.int64]) -> Verdict:
+        """`sums` is (half, lag, regressor) and `n_spikes` is (half,)."""
+        total = int(n_spikes.sum())
+        if not total:
+            return Verdict(reason="no spikes")
+        if not self._varies:
+            return Verdict(reason="the stimulus did not vary")
+        if not self._n_testable:
+            return Verdict(reason="too little of the stimulus has been shown")
+        if not n_spikes.all():
+            return Verdict(reason="too few spikes")
+
+        # For Poisson spikes that ignore the stimulus each z has variance 1, however the stimulus is
+        # correlated. `both` holds the response, and `difference` the same noise without it.
+        n = n_spikes[:, None, None]
+        z = (sums - n * self._baseline.half_mean).astype(np.float32)
+        z *= self._per_sd
+        z /= np.sqrt(n, dtype=np.float32)
+        spread = self._variance * (n / total).astype(np.float32)
+        weight = np.sqrt(spread / (spread[0] + spread[1]))
+        both = z[0] * weight[0] + z[1] * weight[1]
+        difference = z[0] * weight[1] - z[1] * weight[0]
+        measured = _dot(difference, difference) / self._n_testable
+        dispersion = max(measured, 1.0)
+
+        causal = self._baseline.causal
+        first, second = z[:, causal]
+        peak_z = float(np.abs(both[causal]).max()) / math.sqrt(dispersion)
+        reliability = _dot(first, second) / (math.sqrt(_dot(first, first) * _dot(second, second)) or 1)
+        if n_spikes.min() < MIN_SPIKES:
+            return Verdict(dispersion, peak_z, 1.0, reliability, "too few spikes")
+
+        freedom = self._n_testable / _redundancy(difference.reshape(-1, *self._baseline.layout.shape))
+        cautious = (freedom * dispersion + _PRIOR_WEIGHT * max(dispersion, _PRIOR_DISPERSION)) / (
+            freedom + _PRIOR_WEIGHT
+        )
+        deviance = self._shared_deviance(z, n_spikes, dispersion) / cautious
+        p_value = _ever(deviance, freedom + _PRIOR_WEIGHT, int(self._testable[causal].sum()), total)
+        reason = "" if p_value < LEVEL else "no peak stands out from the noise"
+        return Verdict(dispersion, peak_z, p_value, reliability, reason)
+
+    def _shared_deviance(self, z: NDArray[np.float32], n: NDArray[np.int64], dispersion: float) -> float:
+        """The largest z^2 that both halves reach with one sign, discounted for skewed regressors.
+
+        By Bennett's inequality z^2 counts as z^2 * 2 ((1 + u) log(1 + u) - u) / u^2, with
+        u = jump * z / sqrt(n * variance). For a rare spot that is the Poisson deviance.
+        """
+        causal = self._baseline.causal
+        product = z[0, causal] * z[1, causal]
+        found = np.flatnonzero(product > 4 * dispersion)
+        if not len(found):
+            return 0.0
+        lag, regressor = np.divmod(found, z.shape[2])
+        size = np.abs(z[:, causal][:, lag, regressor]).astype(np.float64)
+        # Bursts differ in length, and the long ones make the tail: by half as much again, if geometric.
+        jump = self._baseline.jump[regressor] * (1.5 - 0.5 / dispersion)
+        u = np.maximum(jump * size / np.sqrt(n[:, None] * self._variance[:, causal][:, lag, regressor]), 1e-4)
+        return float((size**2 * 2 * ((1 + u) * np.log1p(u) - u) / u**2).min(axis=0).max())
+
+
+def _dot(a: NDArray[np.float32], b: NDArray[np.float32]) -> float:
+    # Not BLAS, whose rounding can depend on the number of threads.
+    return float((a * b).sum())
+
+
+def _redundancy(noise: NDArray[np.float32]) -> float:
+    """How many values of `noise` are worth one independent value, from the correlation of neighbours."""
+    power = _dot(noise, noise) / noise.size
+    redundancy = 1.0
+    for axis, length in enumerate(noise.shape):
+        if length > 1 and power > 0:
+            along = noise.reshape(math.prod(noise.shape[:axis]), length, -1)
+            r2 = min((_dot(along[:, 1:], along[:, :-1]) / along[:, 1:].size / power) ** 2, 0.999)
+            redundancy *= min((1 + r2) / (1 - r2), length)
+    return redundancy
+
+
+def _ever(deviance: float, freedom: float, n_tests: int, n_spikes: int) -> float:
+    """The chance that two halves of noise reach `deviance` together, at any check, lag or look."""
+    z2 = freedom / 2 * math.log1p(2 * deviance / freedom)  # Student's tail: the dispersion was estimated.
+    once = 2 * (math.erfc(math.sqrt(z2 / 2)) / 2) ** 2
+    # A running z crosses a high level about z^2 times as often in each e-fold of spikes as it is found
+    # above it. The e-folds share the level in proportion to 1 / log(n)^2, which sums to 1 over any run.
+    looks = (1 + 2 * z2) * math.log(n_spikes) ** 2 / math.log(2 * MIN_SPIKES)
+    return min(once * n_tests * looks, 1.0)
