@@ -58,10 +58,11 @@ class Bus:
 
     def read(self, timeout_s: float = 0.0) -> list[Event]:
         """All events that are waiting; if there are none, wait up to `timeout_s` for the first."""
-        events, self._early = self._early, []
-        return [
-            event for event in events + self._receive(0.0 if events else timeout_s) if event.kind != "join"
-        ]
+        deadline = now() + timeout_s
+        received, self._early = self._early + self._receive(0.0), []
+        while not (events := [event for event in received if event.kind != "join"]) and now() < deadline:
+            received = self._receive(deadline - now())
+        return events
 
     def close(self) -> None:
         self.socket.close(0)

@@ -1,0 +1,131 @@
+"""The running sums of one block."""
+
+from collections import Counter, defaultdict, deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rigapp.analysis.accumulator import Accumulator
+from rigapp.config.profile import Profile
+from rigapp.config.record import BlockRecord
+from rigapp.online.alignment import LeftOut, by_epoch, joined, reason_names
+from rigapp.online.timeline import Timeline, Times
+from rigapp.session.events import Table
+from rigapp.stimuli.movie import Place
+from rigapp.timing.scanout import scanout_s
+
+#: A spike's place in the stimulus: its trial, and the step with the fraction of it that had passed.
+RESPONSE = np.dtype([("unit", "<i4"), ("trial", "<i4"), ("step", "<f8")])
+_KEPT_RESPONSES = 1_000_000
+#: The two halves of split-half reliability alternate this often.
+_HALF_S = 2.0
+
+
+def light_delay_s(profile: Profile, place: Place | None) -> float:
+    """From a sync edge to the light at the stimulus's centre."""
+    display, sync = profile.display, profile.sync
+    height_px = display.size_px[1]
+    if sync.method == "ttl":
+        lag_s, edge_row_px = (sync.display_lag_ms or 0.0) / 1000, 0.0
+    else:
+        lag_s, edge_row_px = 0.0, sync.size_px / 2 if "top" in sync.corner else height_px - sync.size_px / 2
+    if display.pacing == "software" or place is None:
+        # Without vertical sync a new image starts at any line, so no row is later than another.
+        return lag_s
+    row_px = height_px / 2 - place.center_deg[1] * display.px_per_deg
+    return lag_s + float(scanout_s(row_px, edge_row_px, height_px, display.refresh_hz, display.blanking))
+
+
+class BlockTime:
+    """When a block was on the retina, and how much of it was left out."""
+
+    def __init__(self, record: BlockRecord, profile: Profile) -> None:
+        self.record = record
+        self.movie = record.movie()
+        self.delay_s = light_delay_s(profile, self.movie.layout.place)
+        self.timelines: dict[int, Timeline] = defaultdict(Timeline)
+        self.stimulus_s = 0.0
+        #: Seconds by reason. Time with two reasons counts under both.
+        self.left_out_s: Counter[str] = Counter()
+        #: The bits of `LeftOut` that this block heeds.
+        self.heeded = np.uint8(0xFF if record.analysis.exclude_saccades else 0xFF ^ LeftOut.SACCADE.value)
+
+    def show(self, shown: Table) -> None:
+        durations_s, left_out = shown["next_s"] - shown["time_s"], shown["left_out"] & self.heeded
+        self.stimulus_s += float(durations_s.sum())
+        for bits in np.unique(left_out[left_out != 0]):
+            for name in reason_names(int(bits)):
+                self.left_out_s[name] += float(durations_s[left_out == bits].sum())  # type: ignore[assignment]
+        for epoch, usable in by_epoch(shown[left_out == 0]):
+            self.timelines[epoch].extend(usable, self.delay_s)
+
+
+class BlockSums(BlockTime):
+    """Adds up the stimulus before each spike."""
+
+    def __init__(
+        self, record: BlockRecord, profile: Profile, unit_limit: int | None, keep_responses: bool
+    ) -> None:
+        super().__init__(record, profile)
+        self.accumulator = Accumulator(self.movie.layout, record.lags, record.bin_s)
+        #: Units from this index on do not fit in memory, and are not mapped.
+        self.unit_limit = unit_limit
+        #: How far the stimulus must be known past a spike, and before it.
+        self.ahead_s = max(0.0, -record.lags[0] * record.bin_s) + max(0.0, -self.delay_s)
+        self.behind_s = max(0.0, record.lags[-1] * record.bin_s)
+        self._tick_s = 1 / profile.display.refresh_hz
+        self._ticked_s: dict[int, float] = {}
+        self._responses: deque[Table] | None = deque() if keep_responses else None
+        self._n_responses = 0
+
+    def add_spikes(self, epoch: int, times_s: Times, units: NDArray[np.int32]) -> None:
+        timeline = self.timelines.get(epoch)
+        if not timeline:
+            return
+        if self.unit_limit is not None:
+            times_s, units = times_s[units < self.unit_limit], units[units < self.unit_limit]
+        whole, rows = timeline.history(times_s, self.record.lags, self.record.bin_s)
+        if len(rows):
+            regressors = timeline.regressors(self.movie.regressors)
+            self.accumulator.add_spikes(regressors, rows, units[whole], _half(times_s[whole]))
+        if self._responses is not None:
+            self._keep(self._responses, timeline, times_s, units)
+
+    def add_ticks(self, epoch: int, until_s: float) -> None:
+        """Account for the time up to `until_s`, whether or not anything fired in it."""
+        timeline, after_s = self.timelines.get(epoch), self._ticked_s.get(epoch, -np.inf)
+        if not timeline or until_s <= after_s:
+            return
+        self._ticked_s[epoch] = until_s
+        times_s = timeline.ticks(after_s, until_s, self._tick_s)
+        whole, rows = timeline.history(times_s, self.record.lags, self.record.bin_s)
+        if len(rows):
+            regressors = timeline.regressors(self.movie.regressors)
+            self.accumulator.add_ticks(regressors, rows, _half(times_s[whole]), self._tick_s)
+
+    def forget_before(self, epoch: int, time_s: float) -> None:
+        if epoch in self.timelines:
+            self.timelines[epoch].forget_before(time_s - self.behind_s)
+            if not self.timelines[epoch]:
+                del self.timelines[epoch]
+
+    def responses(self, unit: int | None = None) -> Table:
+        """The block's latest million spikes, or one unit's share of them, for rasters."""
+        parts = [part if unit is None else part[part["unit"] == unit] for part in self._responses or ()]
+        return joined(np.empty(0, RESPONSE), *parts)
+
+    def _keep(self, kept: deque[Table], timeline: Timeline, times_s: Times, units: NDArray[np.int32]) -> None:
+        rows = timeline.row_at(times_s)
+        times_s, units, rows = times_s[rows >= 0], units[rows >= 0], rows[rows >= 0]
+        responses = np.empty(len(rows), RESPONSE)
+        responses["unit"], responses["trial"] = units, timeline.trial[rows]
+        passed = (times_s - timeline.start_s[rows]) / (self.movie.frames_per_step * self._tick_s)
+        responses["step"] = timeline.step[rows] + np.minimum(passed, 0.999)
+        kept.append(joined(kept.pop(), responses) if kept and len(kept[-1]) < 10_000 else responses)
+        self._n_responses += len(responses)
+        while self._n_responses - len(kept[0]) > _KEPT_RESPONSES:
+            self._n_responses -= len(kept.popleft())
+
+
+def _half(times_s: Times) -> NDArray[np.uint8]:
+    return (times_s // _HALF_S % 2).astype(np.uint8)

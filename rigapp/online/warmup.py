@@ -1,0 +1,38 @@
+"""Compiles or loads the worker's kernels before the stimulus starts, so that the first map is not late."""
+
+import numpy as np
+
+from rigapp.config.profile import Profile
+from rigapp.config.protocol import Protocol
+from rigapp.config.record import BlockRecord
+from rigapp.config.screen import screen_of
+from rigapp.online.mapper import Mapper
+from rigapp.session.events import EDGE, FLIP, SPIKE, Event
+from rigapp.timing.code import patch_lit
+
+
+def warm_up(profile: Profile) -> None:
+    """Map a few made-up seconds, and throw the result away."""
+    profile = profile.model_copy(update={"gaze": None})
+    (block,) = Protocol.model_validate({"block": [{"stimulus": "noise"}]}).blocks
+    flips = np.zeros(int(3 * profile.display.refresh_hz), FLIP)
+    flips["index"] = flips["step"] = np.arange(len(flips))
+    flips["time_s"] = flips["index"] / profile.display.refresh_hz
+    flips["patch"] = [patch_lit(index) for index in range(len(flips))]
+    pulses = profile.display.kind == "crt" and profile.sync.method == "photodiode"
+    edged = flips[(flips["patch"] if pulses else np.diff(flips["patch"], prepend=0)) != 0]
+    edges, spikes = np.zeros(len(edged), EDGE), np.zeros(len(edged), SPIKE)
+    edges["sample"] = spikes["sample"] = edged["time_s"] * 30_000
+    edges["line"], edges["rising"] = profile.sync.line, edged["patch"]
+    mapper = Mapper(profile)
+    for event in (
+        Event.of("clock", epoch=0, sample_rate_hz=30_000),
+        Event.of("units", labels=[0]),
+        Event.of("block", block=0, record=BlockRecord.of(block, screen_of(profile)).model_dump(mode="json")),
+        Event.of_table("spikes", spikes),
+        Event.of_table("edges", edges),
+        Event.of_table("flips", flips),
+        Event.of("end"),
+    ):
+        mapper.feed(event)
+    mapper.blocks[0].accumulator.quality(np.array([0]))

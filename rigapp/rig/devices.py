@@ -1,0 +1,103 @@
+"""The processes that stay up from one run to the next: display, eye tracker, reward and model rig."""
+
+import socket
+from contextlib import ExitStack, closing
+from typing import Any
+
+from rigapp.config.profile import Profile
+from rigapp.devices.reward import shut
+from rigapp.display.virtual import has_screen
+from rigapp.errors import RigError
+from rigapp.rig.processes import Processes
+from rigapp.rig.screens import window_environment
+from rigapp.session.bus import Address, Bus, Hub
+from rigapp.session.events import alert
+
+_CONSEQUENCES = {
+    "display": "The run stops, and what was recorded is whole. Go on with `rigapp resume`.",
+    "gaze": "It is started again, with the profile's calibration. Re-centre if you had.",
+    "reward": "The valve is shut, and the process is started again.",
+    "model_rig": "No more spikes will come. Start the rig again.",
+}
+
+
+class RigDevices:
+    """A context manager. It makes its own bus unless it is given the address of one."""
+
+    def __init__(self, profile: Profile, headless: bool = False, address: Address | None = None) -> None:
+        if not headless and not has_screen():
+            raise RigError("There is no screen (DISPLAY is not set). Add --headless to use a virtual one.")
+        self.profile = with_free_ports(profile)
+        self._headless, self._given_address = headless, address
+        self._stack = ExitStack()
+
+    def __enter__(self) -> "RigDevices":
+        with ExitStack() as stack:
+            self.address = self._given_address or stack.enter_context(closing(Hub())).address
+            screen = stack.enter_context(window_environment(self._headless, self.profile.display.size_px))
+            self._bus = stack.enter_context(closing(Bus(self.address, ["display", "alert"])))
+            self.processes = stack.enter_context(closing(Processes(self.profile, self.address)))
+            self._start(screen)
+            early = self._bus.read(5.0)
+            #: What the display measured when its window opened.
+            self.display: dict[str, Any] = next((e.fields for e in early if e.kind == "display"), {})
+            #: The alerts raised while starting, before anyone else was listening.
+            self.alerts = [event for event in early if event.kind == "alert"]
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.poll()
+        self._stack.close()
+
+    @property
+    def display_alive(self) -> bool:
+        return "display" in self.processes
+
+    def poll(self) -> None:
+        """Tell the operator of any process that has died, and put right what can be."""
+        self._bus.read()
+        for ended in self.processes.exits():
+            consequence = _CONSEQUENCES[ended.role]
+            if ended.role == "reward" and self.profile.reward:
+                try:
+                    shut(self.profile.reward)
+                except RigError as error:
+                    consequence = f"The valve could not be shut: shut it by hand. {error}"
+            if ended.role in ("gaze", "reward") and not self.processes.restart(ended.role):
+                consequence = "It keeps failing, and is not started again. Stop the run and check the device."
+            self._bus.post(alert(f"{ended.role} process", "error", f"{ended.message} {consequence}"))
+
+    def _start(self, screen: dict[str, str]) -> None:
+        profile, processes = self.profile, self.processes
+        processes.start("display", screen)
+        if profile.simulation:
+            processes.start("model_rig")
+            # It serves the ports that the others open.
+            processes.wait_ready(["model_rig"])
+        others = [role for role, settings in (("gaze", profile.gaze), ("reward", profile.reward)) if settings]
+        for role in others:
+            processes.start(role)
+        processes.wait_ready([*others, "display"])
+
+
+def with_free_ports(profile: Profile) -> Profile:
+    """Replace each port written as `*`, which only a model rig can serve."""
+    fields = profile.model_dump(mode="json")
+    with ExitStack() as held:
+        for table, key in (
+            ("spikes", "address"),
+            ("spikes", "control_url"),
+            ("gaze", "port"),
+            ("reward", "port"),
+        ):
+            value = (fields[table] or {}).get(key) or ""
+            if not value.endswith(":*"):
+                continue
+            if not profile.simulation:
+                raise RigError(
+                    f'[{table}] {key} = "{value}": only a simulated rig can choose a port. Give its number.'
+                )
+            probe = held.enter_context(socket.create_server(("127.0.0.1", 0)))
+            fields[table][key] = f"{value[:-1]}{probe.getsockname()[1]}"
+    return Profile.model_validate(fields)

@@ -1,0 +1,189 @@
+"""Starts, watches and stops a group of the rig's processes."""
+
+import json
+import os
+import secrets
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any
+
+from rigapp.config.profile import Profile
+from rigapp.errors import RigError
+from rigapp.rig.child import MARK, REFUSED
+from rigapp.session.bus import Address, Bus
+from rigapp.session.events import Event, now
+
+ROLES = {
+    "display": "rigapp.display.loop",
+    "gaze": "rigapp.devices.gaze_reader",
+    "reward": "rigapp.devices.reward",
+    "model_rig": "rigapp.simulate.model_rig",
+    "open_ephys_control": "rigapp.devices.open_ephys_control",
+    "recorder": "rigapp.session.recorder",
+    "player": "rigapp.session.player",
+    "worker": "rigapp.online.worker",
+    "viewer": "rigapp.viewer.application",
+}
+_START_S = 180.0
+_STOP_S = 30.0
+_RESTARTS_A_MINUTE = 10
+
+
+@dataclass
+class _Child:
+    orders: dict[str, Any]
+    environment: Mapping[str, str]
+    log: IO[bytes]
+    process: "subprocess.Popen[bytes]"
+    restarts_s: list[float] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Exit:
+    role: str
+    code: int
+    #: What the operator should read.
+    message: str
+
+    @property
+    def refused(self) -> bool:
+        """It gave a reason, and would give the same one again."""
+        return self.code == REFUSED
+
+
+class Processes:
+    """Each role is a fresh interpreter, never a fork, so all systems behave alike."""
+
+    def __init__(self, profile: Profile, address: Address) -> None:
+        self._profile, self._address = profile, address
+        self._bus = Bus(address, ["ready"])
+        self._children: dict[str, _Child] = {}
+        self._ready: set[str] = set()
+        self._reported: set[int] = set()
+
+    def __contains__(self, role: str) -> bool:
+        return role in self._children and self._children[role].process.poll() is None
+
+    def start(self, role: str, environment: Mapping[str, str] | None = None, **arguments: Any) -> None:
+        orders = {
+            "module": ROLES[role],
+            "arguments": arguments,
+            "profile": self._profile.model_dump(mode="json"),
+            "address": [self._address.inbox, self._address.outbox],
+            "parent": os.getpid(),
+            "token": secrets.token_hex(8),
+        }
+        # Libraries chatter on stdout, and a pipe that nobody reads would stall the process.
+        log = tempfile.TemporaryFile("a+b")  # noqa: SIM115
+        self._children[role] = _Child(
+            orders, environment or {}, log, _spawn(role, orders, environment or {}, log)
+        )
+        self._ready.discard(role)
+
+    def restart(self, role: str) -> bool:
+        """Start a dead process again, unless it keeps dying."""
+        child = self._children[role]
+        child.restarts_s = [time_s for time_s in child.restarts_s if now() - time_s < 60] + [now()]
+        if len(child.restarts_s) > _RESTARTS_A_MINUTE:
+            return False
+        child.process = _spawn(role, child.orders, child.environment, child.log)
+        return True
+
+    def wait_ready(self, roles: Iterable[str], meanwhile: Callable[[], None] = lambda: None) -> None:
+        deadline = now() + _START_S
+        while waiting := [role for role in roles if role not in self._ready]:
+            self._ready.update(event.fields["role"] for event in self._bus.read(0.05))
+            meanwhile()
+            for ended in self.exits(waiting):
+                raise RigError(ended.message)
+            if now() > deadline:
+                raise RigError(
+                    f"The {_name(waiting[0])} did not start in {_START_S:.0f} s. Try `rigapp check`."
+                )
+
+    def exits(self, roles: Iterable[str] | None = None) -> list[Exit]:
+        """The processes that have ended since the last call, and were not told to."""
+        found = []
+        for role in self._children if roles is None else roles:
+            child = self._children[role]
+            if (code := child.process.poll()) is not None and child.process.pid not in self._reported:
+                self._reported.add(child.process.pid)
+                found.append(Exit(role, code, _cause(role, code, _text(child.log))))
+        return found
+
+    def stop(self, *roles: str) -> None:
+        """Ask these roles, or all, to stop, and end those that do not."""
+        children = [child for role, child in self._children.items() if not roles or role in roles]
+        self._reported.update(child.process.pid for child in children)
+        deadline = now() + _STOP_S
+        while running := [child for child in children if child.process.poll() is None]:
+            # Repeated, since a process that is still starting does not listen yet.
+            self._bus.post(Event.of("quit", tokens=[child.orders["token"] for child in running]))
+            if now() > deadline:
+                running[0].process.kill()
+            with suppress(subprocess.TimeoutExpired):
+                running[0].process.wait(0.1)
+
+    def save_logs(self, folder: Path) -> None:
+        """Keep what crashed processes printed."""
+        for role, child in self._children.items():
+            if "Traceback" in (text := _text(child.log)):
+                with suppress(OSError):
+                    (folder / "logs").mkdir(exist_ok=True)
+                    (folder / "logs" / f"{role}.log").write_text(text, encoding="utf-8")
+
+    def close(self) -> None:
+        self.stop()
+        for child in self._children.values():
+            child.log.close()
+        self._bus.close()
+
+
+def _spawn(
+    role: str, orders: dict[str, Any], environment: Mapping[str, str], log: IO[bytes]
+) -> "subprocess.Popen[bytes]":
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    process = subprocess.Popen(
+        # Run by -c so that the working folder can be left off the path: a lab's own `serial.py` must not load.
+        [
+            sys.executable,
+            "-c",
+            "import sys; del sys.path[0]; from rigapp.rig.child import main; main()",
+            role,
+        ],
+        stdin=subprocess.PIPE,
+        stdout=log,
+        stderr=log,
+        env={**os.environ, **one_thread, "PYTHONIOENCODING": "utf-8", **environment},
+        # In a group of its own, the terminal's Ctrl-C does not reach it.
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    )
+    assert process.stdin
+    with suppress(OSError), process.stdin:
+        process.stdin.write(json.dumps(orders).encode())
+    return process
+
+
+def _name(role: str) -> str:
+    return role.replace("_", " ")
+
+
+def _text(log: IO[bytes]) -> str:
+    log.seek(max(0, log.seek(0, os.SEEK_END) - 100_000))
+    return log.read().decode(errors="replace")
+
+
+def _cause(role: str, code: int, log: str) -> str:
+    if code == REFUSED and MARK in log:
+        return log.rpartition(MARK)[2].strip()
+    if code < 0:
+        last = f"signal {-code}"
+    else:
+        last = log.strip().rpartition("\n")[2] if code and log.strip() else f"exit code {code}"
+    return f"The {_name(role)} process ended unexpectedly ({last})."
