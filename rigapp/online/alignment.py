@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rigapp.config.profile import Profile
+from rigapp.config.record import BlockRecord
 from rigapp.online.gaze_exclusions import GazeExclusions
 from rigapp.session.events import FLIP, Event, Table
 from rigapp.timing.aligner import Aligner, Onsets, SyncStatus
@@ -41,6 +42,18 @@ class LeftOut(enum.IntFlag):
 
 def reason_names(bits: int) -> list[str]:
     return [str(reason.name).lower() for reason in LeftOut if bits & reason]
+
+
+def heeded(shown: Table, record: BlockRecord) -> NDArray[np.uint8]:
+    """The `LeftOut` bits of each flip that count in this block."""
+    ignored = 0 if record.analysis.exclude_saccades else LeftOut.SACCADE.value
+    return shown["left_out"] & np.uint8(0xFF ^ ignored)
+
+
+def left_out_seconds(durations_s: NDArray[np.float64], left_out: NDArray[np.uint8]) -> dict[str, float]:
+    """Seconds by reason. Time with two reasons counts under both."""
+    reasons = reason_names(int(np.bitwise_or.reduce(left_out)))
+    return {name: float(durations_s[left_out & LeftOut[name.upper()].value != 0].sum()) for name in reasons}
 
 
 class Alignment:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from rigapp.analysis.accumulator import Accumulator
 from rigapp.config.profile import Profile
 from rigapp.config.record import BlockRecord
-from rigapp.online.alignment import LeftOut, by_epoch, joined, reason_names
+from rigapp.online.alignment import by_epoch, heeded, joined, left_out_seconds
 from rigapp.online.timeline import Timeline, Times
 from rigapp.session.events import Table
 from rigapp.stimuli.movie import Place
@@ -45,17 +45,12 @@ class BlockTime:
         self.delay_s = light_delay_s(profile, self.movie.layout.place)
         self.timelines: dict[int, Timeline] = defaultdict(Timeline)
         self.stimulus_s = 0.0
-        #: Seconds by reason. Time with two reasons counts under both.
         self.left_out_s: Counter[str] = Counter()
-        #: The bits of `LeftOut` that this block heeds.
-        self.heeded = np.uint8(0xFF if record.analysis.exclude_saccades else 0xFF ^ LeftOut.SACCADE.value)
 
     def show(self, shown: Table) -> None:
-        durations_s, left_out = shown["next_s"] - shown["time_s"], shown["left_out"] & self.heeded
+        durations_s, left_out = shown["next_s"] - shown["time_s"], heeded(shown, self.record)
         self.stimulus_s += float(durations_s.sum())
-        for bits in np.unique(left_out[left_out != 0]):
-            for name in reason_names(int(bits)):
-                self.left_out_s[name] += float(durations_s[left_out == bits].sum())  # type: ignore[assignment]
+        self.left_out_s.update(left_out_seconds(durations_s, left_out))
         for epoch, usable in by_epoch(shown[left_out == 0]):
             self.timelines[epoch].extend(usable, self.delay_s)
 

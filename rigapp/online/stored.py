@@ -38,7 +38,10 @@ class Session:
         self._journal_path = journal_path(self.path, spikes)
         with closing(Journal(self._journal_path)) as journal:
             last = journal.last()
-        self._last_row = last.id if last else 0
+            self._last_row = last.id if last else 0
+            first = next(journal.rows(kinds=["flips"]), None)
+        #: The first flip, on the clock of the events' `time_s`.
+        self.origin_s = float(first.event.table["time_s"][0]) if first else self.header.started_s
 
     @cached_property
     def blocks(self) -> dict[int, BlockRecord]:
@@ -51,9 +54,14 @@ class Session:
         return [label for units in self.events("units") for label in units["labels"]]
 
     @property
+    def unit_order(self) -> list[int]:
+        """Indices into `labels`, in the order of the maps."""
+        return natural_order(self.labels)
+
+    @property
     def units(self) -> NDArray[Any]:
         """The units' names, in the order of the maps."""
-        return label_array(self.labels)[natural_order(self.labels)]
+        return label_array(self.labels)[self.unit_order]
 
     @property
     def sync_label(self) -> str:
@@ -101,7 +109,7 @@ class Session:
         alignment, time = Alignment(self.profile), BlockTime(self.blocks[block], self.profile)
         shown = joined(np.empty(0, SHOWN), *(part[part["block"] == block] for part in self.shown(alignment)))
         time.show(shown)
-        position = np.argsort(natural_order(self.labels)).astype(np.int32)
+        position = np.argsort(self.unit_order).astype(np.int32)
         tables = defaultdict(list)
         for event in self.stream(["spikes"]):
             for epoch, table in by_epoch(event.table):

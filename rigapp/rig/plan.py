@@ -49,8 +49,8 @@ def check_memory(protocol: Protocol, profile: Profile, budget_bytes: float) -> N
         raise RigError(
             f"The maps of {units} units would take {units * sum(sizes) / 1e9:.1f} GB, and "
             f"{budget_bytes / 1e9:.1f} GB is free for them. The largest is block {largest + 1}, with "
-            f"{' x '.join(map(str, layout.shape))} checks and {n_lags} lags. Use fewer rows, columns or blocks, "
-            "a shorter window_ms or fewer bins_per_step, or lower [spikes] expected_units in the profile."
+            f"{' x '.join(map(str, layout.shape))} checks and {n_lags} lags. Use fewer rows, columns or "
+            "blocks, a shorter window_ms or fewer bins_per_step, or lower [spikes] expected_units."
         )
 
 

@@ -149,7 +149,7 @@ def _spawn(
 ) -> "subprocess.Popen[bytes]":
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     process = subprocess.Popen(
-        # Run by -c so that the working folder can be left off the path: a lab's own `serial.py` must not load.
+        # The working folder is left off the path, so that a lab's own `serial.py` is not imported.
         [
             sys.executable,
             "-c",
