@@ -23,6 +23,8 @@ class SpikeSettings(Settings):
     """Only for a stream that does not state its rate: raw packets, or a ZMQ Interface with no channel."""
     stream: str | None = Field(None, min_length=1, max_length=200)
     """The Open Ephys stream to read (its id, for raw packets). By default, the one with the sync line."""
+    expected_units: int = Field(64, ge=1, le=10_000)
+    """The number of units that memory is checked for before a run."""
     control_url: str | None = None
     """Open Ephys's HTTP server, such as "http://127.0.0.1:37497", to record there during each run."""
 

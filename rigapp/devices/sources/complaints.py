@@ -1,5 +1,6 @@
 """What the operator is told about a spike source."""
 
+import math
 from collections.abc import Sequence
 
 from rigapp.config.profile.spikes import SpikeSettings
@@ -7,7 +8,6 @@ from rigapp.devices.sources.formats import FORMATS, recognise
 from rigapp.devices.sources.packet import MAX_UNITS, Counts
 from rigapp.session.events import Event, alert
 
-_SILENCE_S = 3.0
 _EVERY_S = 1.0
 _RATE_WAIT_S = 2.0
 
@@ -15,11 +15,10 @@ _RATE_WAIT_S = 2.0
 class Complaints:
     """Turns counts into alerts: one topic a kind of trouble, told again only when its text changes."""
 
-    def __init__(self, settings: SpikeSettings, counts: Counts, time_s: float) -> None:
+    def __init__(self, settings: SpikeSettings, counts: Counts) -> None:
         self._settings, self._counts = settings, counts
         self._told: dict[str, str] = {}
-        self._next_s = self._heard_s = time_s
-        self._messages = 0
+        self._next_s = -math.inf
         self._refused: tuple[Sequence[bytes], str] | None = None
         self._wrong_format: str | None = None
         self._reason = ""
@@ -36,8 +35,6 @@ class Complaints:
         self._streams = (stream, chosen)
 
     def alerts(self, time_s: float) -> list[Event]:
-        if self._counts.messages != self._messages:
-            self._messages, self._heard_s = self._counts.messages, time_s
         if time_s < self._next_s:
             return []
         if self._refused:
@@ -55,12 +52,6 @@ class Complaints:
 
     def _troubles(self, time_s: float) -> dict[str, tuple[str, str]]:
         counts, address, found = self._counts, self._settings.address, {}
-        if time_s - self._heard_s > _SILENCE_S:
-            found["spikes"] = (
-                "warning",
-                f"Nothing is coming from the spike source at {address}. Check that acquisition is running "
-                "and that the profile's spikes.address is the publisher's.",
-            )
         if counts.malformed and self._wrong_format:
             found["spike format"] = ("error", f"{address} sends {self._wrong_format}.")
         elif counts.malformed:

@@ -14,15 +14,15 @@ from rigapp.session.events import EDGE, SPIKE, Event
 
 
 class Intake:
-    """`add` each message, then `take` the events. Times are those of arrival, and never become spike times."""
+    """`add` each message, then `take` the events. Times of arrival never become spike times."""
 
-    def __init__(self, settings: SpikeSettings, sync_line: int | None, time_s: float) -> None:
+    def __init__(self, settings: SpikeSettings, sync_line: int | None = None) -> None:
         self.counts = Counts()
         self._parse = FORMATS[settings.source].parse
         self._profile_rate_hz = settings.sample_rate_hz
         self._streams = StreamChoice(None if settings.source == "rigapp" else settings.stream, sync_line)
         self._epochs = Epochs(self.counts)
-        self._complaints = Complaints(settings, self.counts, time_s)
+        self._complaints = Complaints(settings, self.counts)
         self._epoch = 0
         self._rate_hz: float | None = None
         self._rate_is_stated = False

@@ -20,11 +20,11 @@ _REDIAL_S = 0.3
 
 
 class SpikeSource:
-    """A subscription to a publisher. Poll `socket`, and call `read` a few times a second even if it is idle."""
+    """A subscription to a publisher. Call `read` when `socket` is ready, and a few times a second anyway."""
 
     def __init__(self, settings: SpikeSettings, sync_line: int | None) -> None:
         self._address = settings.address
-        self._intake = Intake(settings, sync_line, now())
+        self._intake = Intake(settings, sync_line)
         self.counts = self._intake.counts
         self._context = zmq.Context()
         self.socket = self._context.socket(zmq.SUB)
