@@ -19,7 +19,6 @@ from rigapp.simulate.photodiode import Photodiode
 from rigapp.simulate.population import Population
 from rigapp.stimuli.movie import Checks, Movie, Picture
 
-_USUAL_LAG_MS = 12.0
 #: Bounds the memory that one pass takes, however many flips come at once.
 _FLIPS_AT_ONCE = 512
 #: How many steps of a block set the cells' gain.
@@ -54,9 +53,8 @@ class Preparation:
         #: The time stamp of the first flip, from which the amplifier's times count.
         self.origin_s: float | None = None
         self.last_flip: int | None = None
-        lags_ms = (settings.display_lag_ms, sync.display_lag_ms, _USUAL_LAG_MS)
         #: From a flip to light at the top of the screen.
-        self.lag_s = next(lag for lag in lags_ms if lag is not None) / 1000
+        self.lag_s = settings.lag_s(sync)
         self._eye, self._refresh_hz = eye, display.refresh_hz
         self._units = np.array(
             [k if cell.unit is None else cell.unit for k, cell in enumerate(self.cells, 1)]

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from rigapp.config.model import Settings
 from rigapp.config.profile.eye import EyeSettings
+from rigapp.config.profile.sync import SyncSettings
 
 
 class FaultSettings(Settings):
@@ -52,3 +53,7 @@ class SimulationSettings(Settings):
     """Faults to rehearse with."""
     eye: EyeSettings | None = None
     """The model eye, which needs a [gaze] table too."""
+
+    def lag_s(self, sync: SyncSettings) -> float:
+        """The display lag in force."""
+        return next(lag for lag in (self.display_lag_ms, sync.display_lag_ms, 12.0) if lag is not None) / 1000
