@@ -23,8 +23,8 @@ def command(
 ) -> None:
     """Play a session through the live worker and viewer."""
     from rigapp import open_session
-    from rigapp.config.cells import load_cells
     from rigapp.rig.sitting import replay_session
+    from rigapp.simulate.cell_sets import load_cells
 
     if cells:
         load_cells(cells)

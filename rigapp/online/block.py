@@ -46,11 +46,15 @@ class BlockTime:
         self.timelines: dict[int, Timeline] = defaultdict(Timeline)
         self.stimulus_s = 0.0
         self.left_out_s: Counter[str] = Counter()
+        self.usable_s_by_trial: dict[int, float] = defaultdict(float)
 
     def show(self, shown: Table) -> None:
         durations_s, left_out = shown["next_s"] - shown["time_s"], heeded(shown, self.record)
         self.stimulus_s += float(durations_s.sum())
         self.left_out_s.update(left_out_seconds(durations_s, left_out))
+        trials, which = np.unique(shown["trial"], return_inverse=True)
+        for trial, seconds in zip(trials, np.bincount(which, durations_s * (left_out == 0)), strict=True):
+            self.usable_s_by_trial[int(trial)] += float(seconds)
         for epoch, usable in by_epoch(shown[left_out == 0]):
             self.timelines[epoch].extend(usable, self.delay_s)
 

@@ -49,8 +49,8 @@ class Mapper:
         #: All spikes of each unit, used or not.
         self.spike_counts: NDArray[np.int64] = np.zeros(0, np.int64)
         self.late_spikes = 0
-        #: The newest flip that is final, and so has its spikes in the maps after `settle`.
-        self.final_flip = -1
+        #: The time of the newest flip that is final, and so has its spikes in the maps after `settle`.
+        self.final_time_s = -np.inf
         self.finished = False
         self._only, self._memory_bytes, self._keep_responses = only, memory_bytes, keep_responses
         self._waiting: list[Table] = []
@@ -144,7 +144,7 @@ class Mapper:
         if not len(shown):
             return
         self._shown.append(shown)
-        self.final_flip = int(shown["index"][-1])
+        self.final_time_s = float(shown["time_s"][-1])
         for epoch, aligned in by_epoch(shown[~np.isnan(shown["stop_s"])]):
             self._final_s[epoch] = float(aligned["stop_s"][-1])
 

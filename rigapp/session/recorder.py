@@ -29,7 +29,10 @@ _LAST_WRITE_S = 25.0
 
 def serve(profile: Profile, address: Address, stop: threading.Event, folder: str) -> None:
     """Record until a `close` event, which becomes the journal's `end`, or until told to stop."""
-    with closing(Bus(address, JOURNALLED)) as bus, closing(open_source(profile.spikes)) as source:
+    with (
+        closing(Bus(address, JOURNALLED)) as bus,
+        closing(open_source(profile.spikes, profile.sync.line)) as source,
+    ):
         writer = BackgroundWriter(Path(folder))
         watch = _Watch(bus, source, writer, profile.spikes.address, folder)
         bus.post(Event.of("ready", role="recorder"))

@@ -1,0 +1,1 @@
+"""The closed loop: maps end blocks, aim later ones and choose trials."""
