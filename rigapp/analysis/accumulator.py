@@ -12,7 +12,8 @@ from rigapp.analysis.baseline import TickSums
 from rigapp.analysis.maps import Maps
 from rigapp.analysis.quality import Quality
 from rigapp.analysis.readings import MapMaker
-from rigapp.analysis.summing import add_rows, aligned, grouped, lanes_for
+from rigapp.analysis.summing.grouping import grouped
+from rigapp.analysis.summing.rows import RowAdder
 from rigapp.analysis.thumbnails import thumbnails
 from rigapp.stimuli.movie import Layout
 
@@ -67,11 +68,10 @@ class Accumulator:
             self._n_spikes = np.pad(self._n_spikes, ((0, n_units - len(self._n_spikes)), (0, 0)))
         order, bounds = grouped(2 * unit.astype(np.int64) + half, 2 * n_units)
         self._n_spikes += np.diff(bounds).reshape(-1, 2)
-        values, lanes = aligned(regressors), lanes_for(regressors)
+        adder = RowAdder(regressors.reshape(-1, self._shape[2]))
         for page in np.flatnonzero(np.diff(bounds[:: 2 * per_page])).tolist():
             within = bounds[2 * page * per_page : 2 * (page + 1) * per_page + 1]
-            sums = self._page(page).reshape(-1, *self._shape[1:])
-            add_rows(sums, values, self._shape[2], rows, order, within, *lanes)
+            adder.add(self._page(page).reshape(-1, *self._shape[1:]), rows, order, within)
 
     def add_ticks(
         self, regressors: NDArray[np.int8], rows: NDArray[np.int32], half: NDArray[np.uint8], tick_s: float

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rigapp.analysis.summing import add_power_steps
+from rigapp.analysis.summing.powers import add_power_steps
 from rigapp.stimuli.movie import Layout
 
 #: The autocorrelation is taken to be the same in all checks, and is measured in this many.

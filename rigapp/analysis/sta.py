@@ -12,7 +12,8 @@ from rigapp.analysis.baseline import Baseline, TickSums
 from rigapp.analysis.maps import Maps
 from rigapp.analysis.readings import MapMaker
 from rigapp.analysis.recording import Recording
-from rigapp.analysis.summing import add_rows, aligned, grouped, lanes_for
+from rigapp.analysis.summing.grouping import grouped
+from rigapp.analysis.summing.rows import RowAdder
 from rigapp.errors import RigError
 
 #: The two halves of the data take turns of this length.
@@ -46,7 +47,8 @@ def triggered_sums(
     real = stimulus.dtype == np.float32
 
     # Each bin has a slot: 2 * piece + half, or a last one if it lacks a full history.
-    piece_bins = min(max(_PIECE_BYTES // stimulus[0].nbytes, 32 * len(lags)), 1 << 16)
+    sample = stimulus[:64]
+    piece_bins = min(max(_PIECE_BYTES * len(sample) // RowAdder(sample).nbytes, 32 * len(lags)), 1 << 16)
     n_pieces = -(-n_bins // piece_bins)
     bins = np.arange(n_bins)
     slot = bins // piece_bins * 2 + (bins * recording.bin_s // _STRETCH_S).astype(np.int64) % 2
@@ -72,7 +74,7 @@ def triggered_sums(
         here = 2 * piece + half
         values = _piece(stimulus, piece * piece_bins - lags[-1], piece_bins + len(lags) - 1)
         within = bounds[here * n_units : (here + 1) * n_units + 1]
-        add_rows(sums[half], values.ravel(), size, oldest, order, within, *lanes_for(values))
+        RowAdder(values).add(sums[half], oldest, order, within)
         tick = (ticks_by_slot[tick_bounds[here] : tick_bounds[here + 1]] % piece_bins).astype(np.int32)
         ticks.add(values, tick[:, None] + np.arange(len(lags), dtype=np.int32)[::-1], half, recording.bin_s)
 
@@ -94,11 +96,11 @@ def triggered_sums(
 
 
 def _piece(stimulus: NDArray[Any], start: int, length: int) -> NDArray[Any]:
-    """An aligned copy of `length` bins. Those outside the recording, which no spike reads, are zero."""
+    """Up to `length` bins. Those before the recording, which no spike reads, copy its first."""
     inside = stimulus[max(start, 0) : max(start + length, 0)]
     if start < 0:
-        inside = np.pad(inside, ((min(-start, length), 0), (0, 0)))
-    return aligned(inside).reshape(inside.shape)
+        inside = np.concatenate([stimulus[np.zeros(min(-start, length), np.intp)], inside])
+    return np.require(inside, requirements="CW")
 
 
 def _has_history(recording: Recording, lags: range) -> NDArray[np.bool_]:

@@ -54,7 +54,7 @@ class DriftingReader:
             "f1_hz": f1_hz,
             "spontaneous_hz": spontaneous_hz,
             "best_condition": np.int64(best),
-            # A cell that modulates about its resting rate evokes no F0: dividing by noise would give any sign.
+            # A cell that swings about its resting rate evokes no F0, and noise would give it either sign.
             "f1_over_f0": f1_hz[best] / max(evoked_hz[best], f0_error_hz[best]) if f0_hz[best] else 0.0,
             "shown_s": self._share[lag] * self._baseline.duration_s,
         }
