@@ -45,4 +45,5 @@ def unclump(time_s: NDArray[np.float64], interval_s: float) -> NDArray[np.float6
     None can have been taken later than the arrival of a later one, less the intervals between them.
     """
     even = np.arange(len(time_s)) * interval_s
-    return np.minimum.accumulate((time_s - even)[::-1])[::-1] + even
+    taken_s: NDArray[np.float64] = np.minimum.accumulate((time_s - even)[::-1])[::-1] + even
+    return taken_s

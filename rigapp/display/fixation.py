@@ -1,12 +1,10 @@
 """One fixation trial, as a state machine that knows only the time and the eye."""
 
 import math
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
+from rigapp.config.fixation import Fixation
 from rigapp.display.following import Following
-
-if TYPE_CHECKING:
-    from rigapp.config.protocol.fixation import Fixation
 
 Phase = Literal["acquire", "hold", "stimulus", "pause", "over"]
 Outcome = Literal["complete", "no_fixation", "broken"]
@@ -23,7 +21,7 @@ class FixationTrial:
     An eye that leaves during the hold may come back, until the time to acquire has run out.
     """
 
-    def __init__(self, fixation: "Fixation", start_s: float) -> None:
+    def __init__(self, fixation: Fixation, start_s: float) -> None:
         self.phase: Phase = "acquire"
         #: None until the pause begins.
         self.outcome: Outcome | None = None

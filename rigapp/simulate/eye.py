@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rigapp.config.profile.eye import EyeSettings
+from rigapp.config.tables import read_array
 from rigapp.errors import RigError
 
 _RATE_HZ = 1000
@@ -79,7 +80,8 @@ def _duration_s(size_deg: float) -> float:
 
 def _progress(share: NDArray[np.float64]) -> NDArray[np.float64]:
     share = np.minimum(np.maximum(share, 0), 1)
-    return share * share * (3 - 2 * share)
+    done: NDArray[np.float64] = share * share * (3 - 2 * share)
+    return done
 
 
 def _wander(settings: EyeSettings, random: np.random.Generator) -> NDArray[np.float64]:
@@ -125,9 +127,7 @@ def _onsets(rate_hz: float, shortest_s: float, random: np.random.Generator) -> I
 
 
 def _read_trace(path: Path) -> NDArray[np.float64]:
-    from rigapp.config.tables import read_array
-
-    trace = np.array(read_array(str(path)), np.float64)
+    trace = np.array(read_array(path), np.float64)
     if trace.ndim != 2 or trace.shape[1] != 2 or len(trace) < 2:
         raise RigError(
             f"{path}: an eye trace needs two columns, x and y in degrees, and one row a sample; "

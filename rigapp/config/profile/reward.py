@@ -14,7 +14,7 @@ class RewardSettings(Settings):
     """A valve on a serial port's DTR or RTS line, on an Arduino or on a BBTK USB TTL module;
     or a New Era syringe pump."""
     port: str = Field(min_length=1)
-    """A serial port (COM4, /dev/ttyACM0) or any pyserial URL; "loop://" rehearses with no device."""
+    """A serial port (COM4, /dev/ttyACM0) or any pyserial URL; "loop://" stands in for a valve."""
     baud: int | None = Field(None, ge=300, le=12_000_000)
     """If left out, 19200 for a pump and 115200 for the others."""
     open_ms: float = Field(100.0, ge=1)
@@ -46,7 +46,7 @@ class RewardSettings(Settings):
         return self.baud or (19_200 if self.device == "new-era" else 115_200)
 
     @model_validator(mode="after")
-    def _one_reward_is_within_its_cap(self) -> "RewardSettings":
+    def _can_dose_within_its_cap(self) -> "RewardSettings":
         for key in ("open_ms", "volume_ul"):
             size, cap = getattr(self, key), getattr(self, f"max_{key}")
             if size > cap and (key == "volume_ul") == (self.device == "new-era"):
@@ -55,4 +55,8 @@ class RewardSettings(Settings):
                 )
         if self.device == "new-era" and self.diameter_mm is None:
             raise ValueError('a pump cannot dose without "diameter_mm". Give the syringe\'s inner diameter')
+        if self.device in ("dtr", "rts") and self.port.lower().startswith("socket://"):
+            raise ValueError(
+                "a socket:// port has no DTR or RTS line. Use a serial port, rfc2217:// or loop://"
+            )
         return self

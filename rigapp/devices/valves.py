@@ -1,0 +1,58 @@
+"""A valve behind a serial port: on a handshake line, an Arduino or a BBTK USB TTL module."""
+
+import threading
+from contextlib import suppress
+
+from rigapp.config.profile.reward import RewardSettings
+from rigapp.devices.serial_port import SerialPort
+from rigapp.errors import RigError
+
+
+class Valve:
+    """Opening the port shuts the valve, and so does closing it."""
+
+    unit = "ms"
+
+    def __init__(self, settings: RewardSettings) -> None:
+        self.amount = settings.open_ms
+        self._settings = settings
+        self._line = settings.device if settings.device in ("dtr", "rts") else None
+        self._port = SerialPort("reward", settings.port, settings.baud_rate, 0.0, low_line=self._line)
+        try:
+            if settings.device == "bbtk":
+                self._port.write(b"RR")
+            self._set(False)
+        except OSError as error:
+            self._port.close()
+            raise RigError(
+                f'[reward] port "{settings.port}" cannot drive a "{settings.device}" valve ({error}). '
+                'Check "device" and "port".'
+            ) from None
+
+    def prepare(self, stop: threading.Event) -> None:
+        """An Arduino restarts when its port is opened, and is deaf meanwhile."""
+        if self._settings.device == "arduino":
+            stop.wait(self._settings.boot_s)
+            self._set(False)
+
+    def give(self, stop: threading.Event) -> None:
+        """One reward, cut short by `stop`."""
+        try:
+            self._set(True)
+            stop.wait(self.amount / 1000)
+        finally:
+            self._set(False)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._set(False)
+        self._port.close()
+
+    def _set(self, is_open: bool) -> None:
+        if self._line is not None:
+            self._port.set_line(self._line, is_open)
+            return
+        lines = self._settings.open_byte if is_open else 0
+        self._port.write(b"%02X" % lines if self._settings.device == "bbtk" else bytes([lines]))
+        # A board that echoes would otherwise fill the buffer.
+        self._port.drop_input()
