@@ -147,7 +147,7 @@ class Aligner:
         floor_s = self._stops_s.get(tracker.epoch, -math.inf)
         # A refit may move a border back a little; anything more is a contradiction.
         ordered_s = np.fmax.accumulate(np.fmax(borders_s, floor_s))
-        borders_s = np.where(ordered_s - borders_s < log.period_s / 2, ordered_s, np.nan)
+        borders_s = np.where(ordered_s < borders_s + log.period_s / 2, ordered_s, np.nan)
         self._stops_s[tracker.epoch], self._border_s = float(ordered_s[-1]), float(borders_s[-1])
         unknown = np.isnan(borders_s[:-1] + borders_s[1:])
         # Where flips are absent from the log, nobody knows how long the one before them stayed.

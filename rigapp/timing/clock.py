@@ -75,7 +75,7 @@ class ClockTracker:
         if jittery:
             # Late stamps make a frame seem held earlier than it was.
             for held in np.flatnonzero(repeats > 0):
-                borders_s[held + 1 : held + 4] = np.nan
+                borders_s[held + 1 : held + 7] = np.nan
         if first:
             borders_s = np.concatenate((np.full(first, np.nan), borders_s))
         self._first, self._vouched_s = 0, float(edge_s[last])

@@ -8,7 +8,7 @@ from rigapp.timing.onsets import Seconds
 
 Levels = NDArray[np.int8]
 
-#: Over a minute of a CRT's edges at 1000 Hz. Beyond it the earliest are dropped.
+#: Over a minute of a CRT's edges at 1000 Hz. Beyond it those that came first are dropped.
 MOST_EDGES = 1 << 16
 
 
@@ -26,13 +26,14 @@ class EdgeBuffer:
 
     def add(self, time_s: Seconds, rising: Levels, now_s: float) -> int:
         """Returns the number of edges dropped to make room."""
-        merged_s = np.concatenate((self.time_s, time_s))
-        order = merged_s.argsort(kind="stable")[-MOST_EDGES:]
-        dropped = len(merged_s) - len(order)
-        self.time_s = merged_s[order]
-        self.rising = np.concatenate((self.rising, rising))[order]
-        self._added_s = np.concatenate((self._added_s, np.full(len(time_s), now_s)))[order]
-        self.searched = max(0, self.searched - dropped)
+        self.time_s = np.concatenate((self.time_s, time_s))
+        self.rising = np.concatenate((self.rising, rising))
+        self._added_s = np.concatenate((self._added_s, np.full(len(time_s), now_s)))
+        dropped = max(0, len(self) - MOST_EDGES)
+        if dropped:
+            self._keep(self._added_s.argsort(kind="stable")[dropped:])
+            self.searched = max(0, self.searched - dropped)
+        self._keep(self.time_s.argsort(kind="stable"))
         return dropped
 
     def drop_before(self, time_s: float) -> Levels:
@@ -55,7 +56,7 @@ class EdgeBuffer:
         part = slice(self.time_s.searchsorted(first_s), self.time_s.searchsorted(last_s, "right"))
         return self.time_s[part], self.rising[part]
 
-    def _keep(self, which: slice | NDArray[np.bool_]) -> None:
+    def _keep(self, which: slice | NDArray[np.bool_] | NDArray[np.intp]) -> None:
         self.time_s, self.rising, self._added_s = self.time_s[which], self.rising[which], self._added_s[which]
 
 

@@ -32,13 +32,13 @@ def weigh(
 ) -> Evidence:
     """Each edge's log likelihood ratio of this code against any other code on the same flips.
 
-    `edge_s` is already on the flips' clock. With f the density of an edge's delay,
+    `edge_s` is already on the flips' clock. With f the density of an edge's delay after a flip,
 
-        ratio = stray + (1 - stray) * sum f(edge - flip that gives such an edge) / (chance * sum f(edge - any flip))
+        ratio = stray + (1 - stray) * sum of f over flips that give such an edge / (chance * sum over all)
 
     so a line that merely ticks with the frames gains nothing. f falls off by e in `jitter_s`, and
     `late_share` of it in two frames. `chance` is the share of flips that give an edge of one kind.
-    """  # noqa: E501
+    """
     evidence = Evidence(np.empty(len(edge_s)), np.empty(len(edge_s), np.int64))
     _weigh(flip_s, expected, edge_s, lit, period_s, jitter_s, late_share, chance, *evidence)
     return evidence

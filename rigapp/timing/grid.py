@@ -46,6 +46,8 @@ class GridTracker:
         self._anchored = False
         self._miss_rate = self._extra_rate = 0.01
         self._slip_rate = _LEAST_SLIPS
+        self._flips = 0
+        self._second: tuple[float, float] | None = None
         self._clocks: tuple[float, float, float] | None = None
 
     def follow(self, log: FlipLog, edges: EdgeBuffer, final: bool) -> Stretch | None:
@@ -68,14 +70,19 @@ class GridTracker:
             return None
         matched, missing, extra, held, skipped, slipped = tally.tolist()
         at, lit = pairs[:, :matched]
-        self._fit(base + at, seen_s[at, lit], lit.astype(np.int8), log.pulsed)
-        share = min(1.0, count / (4 * _MEMORY)) if self._anchored else 0.5
+        self._flips += count
+        share = min(1.0, count / min(self._flips, 4 * _MEMORY))
+        square = self._fit(base + at, seen_s[at, lit], lit.astype(np.int8), log.pulsed)
+        self.residual_s = math.sqrt((1 - share) * self.residual_s**2 + share * square)
         self._miss_rate += share * (missing / max(matched + missing, 1) - self._miss_rate)
         self._extra_rate += share * (extra / count - self._extra_rate)
         self._slip_rate += share * (slipped / count / 2 - self._slip_rate)
         borders_s = (base + refresh[: count + 1]) * self._period_s + float(min(self._origins_s))
         borders_s[probability[: count + 1] < _SURE] = np.nan
-        self._compare_clocks(float(steady_s[count]), float(borders_s[-1]))
+        offset_s = np.fmax.reduce(borders_s - log.time_s[first : first + count + 1])
+        self._compare_clocks(float(steady_s[count]), float(offset_s))
+        if self.residual_s > self._period_s / 5 and self._miss_rate > 0.11:
+            borders_s[:] = np.nan  # so many edges fall on the wrong refresh that they invent held frames
         self._first, self._refresh, self._anchored = 0, base + int(refresh[count]), True
         if first:
             borders_s = np.concatenate((np.full(first, np.nan), borders_s))
@@ -86,7 +93,7 @@ class GridTracker:
         return min(max(4 * self.residual_s, self._period_s / 10), self._period_s / 2)
 
     def _observe(self, edges: EdgeBuffer, base: int, count: int, pulsed: bool) -> tuple[Seconds, Odds, int]:
-        """The edges at `count` refreshes from `base`, their likelihoods, and how many refreshes have passed."""
+        """The edges at `count` refreshes from `base`, their likelihoods, and how many have passed."""
         origins_s = self._origins_s + base * self._period_s
         nearby = edges.between(origins_s[1] - self._period_s, origins_s[1] + count * self._period_s)
         edge_s, lit = changes(*nearby, pulsed, self.inverted, self._period_s)
@@ -107,21 +114,23 @@ class GridTracker:
                     slips[flip, 0] = 1.0
         return slips
 
-    def _fit(self, refresh: Integers, edge_s: Seconds, lit: Levels, pulsed: bool) -> None:
-        weight = min(1.0, len(edge_s) / _MEMORY) if self._origins_s.any() else 0.0
+    def _fit(self, refresh: Integers, edge_s: Seconds, lit: Levels, pulsed: bool) -> float:
         self._period_s, square = _regress(
             refresh, edge_s, lit, self._moments, self._origins_s, self._period_s
         )
-        self.residual_s = math.sqrt((1 - weight) * self.residual_s**2 + weight * square)
         if pulsed:
             self._origins_s[0] = self._origins_s[1]
+        return square
 
-    def _compare_clocks(self, flip_s: float, onset_s: float) -> None:
-        """Drift, from the offset taken modulo a frame: a held frame must not look like drift."""
-        first_flip_s, first_s, offset_s = self._clocks or (flip_s, onset_s - flip_s, onset_s - flip_s)
-        offset_s += 0.5 * math.remainder(onset_s - flip_s - offset_s, self._period_s)
-        self._clocks = first_flip_s, first_s, offset_s
-        self.drift_ppm = 1e6 * (offset_s - first_s) / max(flip_s - first_flip_s, 1.0)
+    def _compare_clocks(self, flip_s: float, offset_s: float) -> None:
+        """Drift, from each second's least late stamp. Modulo a frame, as a held frame is no drift."""
+        began_s, most_s = self._second or (flip_s, offset_s)
+        self._second = began_s, max(most_s, offset_s)
+        if flip_s - began_s >= 1:
+            first_flip_s, first_s, last_s = self._clocks or (flip_s, most_s, most_s)
+            last_s += math.remainder(most_s - last_s, self._period_s)
+            self._clocks, self._second = (first_flip_s, first_s, last_s), (flip_s, offset_s)
+            self.drift_ppm = 1e6 * (last_s - first_s) / max(flip_s - first_flip_s, 1.0)
 
 
 @numba.njit(cache=True, nogil=True)

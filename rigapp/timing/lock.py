@@ -14,7 +14,7 @@ from rigapp.timing.onsets import Integers, Seconds
 FEWEST_EDGES = 24
 LATE_SHARE = 0.15
 
-# A lock needs odds of e to this power. A step's edge says less than it seems to, because on and off alternate.
+# A lock needs odds of e to this power. Steps say less than they seem to, as on and off alternate.
 _NATS_PULSES, _NATS_STEPS = 27.0, 40.0
 _BINS = 3  # in a frame
 
