@@ -10,7 +10,7 @@ from rigapp.errors import RigError
 
 Floats = NDArray[np.float64]
 
-LEVELS = np.arange(256.0)
+LEVELS: Floats = np.arange(256, dtype=np.float64)
 INVERSE_SIZE = 2048
 GUNS = ("red", "green", "blue")
 #: A reading may lie this share of the range below an earlier one before it counts as a mistake.

@@ -217,7 +217,9 @@ class Sequencer:
         if len(self._turns) > 1:
             self._courses[self._turns[1]].prefetch(trials_ahead=self._turns[1] == course.number)
         self._n_trials += 1
-        return _Attempt(self._n_trials - 1, steps, self.flip, fixation and FixationTrial(fixation, time_s))
+        return _Attempt(
+            self._n_trials - 1, steps, self.flip, FixationTrial(fixation, time_s) if fixation else None
+        )
 
     def _is_shown(self, attempt: _Attempt) -> bool:
         return attempt.frames == len(attempt.steps) * self._courses[self.block].movie.frames_per_step

@@ -81,7 +81,8 @@ class Stage:
         fixation = running.sequencer.fixation if running and running.sequencer else None
         free = running is None or running.state == "paused"
         anchor = (self._target if free else None) or fixation
-        eye = self._follower and self._follower.at(time_s, anchor.position_deg if anchor else (0.0, 0.0))
+        anchor_deg = anchor.position_deg if anchor else (0.0, 0.0)
+        eye = self._follower.at(time_s, anchor_deg) if self._follower else None
         frame, picture = running.frame(flip, time_s, eye) if running else (GREY, None)
         point = self._target if free else fixation if frame.point else None
         if free and self._hand is not None:
