@@ -13,3 +13,4 @@ Out = Annotated[
 ]
 Headless = Annotated[bool, typer.Option("--headless", help="Open the windows on a virtual screen.")]
 NoViewer = Annotated[bool, typer.Option("--no-viewer", help="Do not open the viewer.")]
+SpikeSet = Annotated[str | None, typer.Option(metavar="NAME", help="Use spikes that `rigapp import` added.")]

@@ -10,7 +10,7 @@ from rigapp.config.profile import Profile
 from rigapp.config.record import BlockRecord
 from rigapp.online.gaze_exclusions import GazeExclusions
 from rigapp.session.events import FLIP, Event, Table
-from rigapp.timing.aligner import Aligner, Onsets, SyncStatus
+from rigapp.timing.aligner import Aligner, Onsets, Signal, SyncStatus
 
 #: A flip, with the time its light was at the sync patch (NaN if unknown) and why it cannot be used.
 SHOWN = np.dtype(
@@ -40,6 +40,10 @@ class LeftOut(enum.IntFlag):
     UNALIGNED = 32
 
 
+def signal_of(profile: Profile) -> Signal:
+    return "ttl" if profile.sync.method == "ttl" else profile.display.kind
+
+
 def reason_names(bits: int) -> list[str]:
     return [str(reason.name).lower() for reason in LeftOut if bits & reason]
 
@@ -61,8 +65,7 @@ class Alignment:
 
     def __init__(self, profile: Profile) -> None:
         display = profile.display
-        signal = "ttl" if profile.sync.method == "ttl" else display.kind
-        self._aligner = Aligner(display.refresh_hz, signal, vsync=display.pacing == "vsync")
+        self._aligner = Aligner(display.refresh_hz, signal_of(profile), vsync=display.pacing == "vsync")
         self._line = profile.sync.line
         self._period_s = 1 / display.refresh_hz
         self.gaze = GazeExclusions(profile.gaze) if profile.gaze else None

@@ -1,4 +1,4 @@
-"""Leaves the live maps in the session folder when a run ends."""
+"""Leaves the maps in the session folder when a run or an import ends."""
 
 from pathlib import Path
 
@@ -14,7 +14,7 @@ _MOST_PICTURES = 4
 
 
 def save_results(mapper: Mapper, folder: Path) -> list[str]:
-    """Write maps/block-N.npz, and a picture of the first few. Returns what could not be done."""
+    """Write block-N.npz, and a picture of the first few. Returns what could not be done."""
     from rigapp.session.figures import maps_figure
 
     problems, written = [], 0
@@ -24,7 +24,7 @@ def save_results(mapper: Mapper, folder: Path) -> list[str]:
             return [
                 f"The maps from block {index + 1} on are large and were not saved. `rigapp map` gives them."
             ]
-        maps, path = mapper.maps(index), folder / MAPS / f"block-{index + 1}.npz"
+        maps, path = mapper.maps(index), folder / f"block-{index + 1}.npz"
         try:
             path.parent.mkdir(exist_ok=True)
             write_maps(path, maps)

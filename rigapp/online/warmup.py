@@ -6,6 +6,7 @@ from rigapp.config.profile import Profile
 from rigapp.config.protocol import Protocol
 from rigapp.config.record import BlockRecord
 from rigapp.config.screen import screen_of
+from rigapp.online.alignment import signal_of
 from rigapp.online.mapper import Mapper
 from rigapp.session.events import EDGE, FLIP, SPIKE, Event
 from rigapp.timing.code import patch_lit
@@ -19,7 +20,7 @@ def warm_up(profile: Profile) -> None:
     flips["index"] = flips["step"] = np.arange(len(flips))
     flips["time_s"] = flips["index"] / profile.display.refresh_hz
     flips["patch"] = [patch_lit(index) for index in range(len(flips))]
-    pulses = profile.display.kind == "crt" and profile.sync.method == "photodiode"
+    pulses = signal_of(profile) == "crt"
     edged = flips[(flips["patch"] if pulses else np.diff(flips["patch"], prepend=0)) != 0]
     edges, spikes = np.zeros(len(edged), EDGE), np.zeros(len(edged), SPIKE)
     edges["sample"] = spikes["sample"] = edged["time_s"] * 30_000

@@ -1,0 +1,1 @@
+"""Readers of what acquisition systems and spike sorters leave on disk."""
