@@ -104,6 +104,9 @@ class Movie(Protocol):
     def frames_per_step(self) -> int: ...
 
     @property
+    def step_s(self) -> float: ...
+
+    @property
     def layout(self) -> Layout: ...
 
     @property
@@ -112,6 +115,9 @@ class Movie(Protocol):
 
     def picture(self, step: int) -> Picture | None:
         """What to draw at a step. None is a blank."""
+
+    def prefetch(self, step: int) -> None:
+        """Say that play will soon jump to this step. Returns at once."""
 
     def frames(self, steps: NDArray[np.int64]) -> NDArray[np.float32]:
         """Contrast as (step, row, column[, channel])."""

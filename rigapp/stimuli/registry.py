@@ -1,0 +1,58 @@
+"""Stimuli by name: ours, and those that other packages register under the entry point `rigapp.stimuli`."""
+
+from importlib import import_module
+from importlib.metadata import entry_points
+from typing import Annotated, Any
+
+from pydantic import PlainSerializer, PlainValidator
+
+from rigapp.errors import RigError
+from rigapp.stimuli.stimulus import Stimulus
+
+GROUP = "rigapp.stimuli"
+BUILT_IN = {
+    "msequence": "msequence:MSequence",
+    "noise": "noise:Noise",
+    "bars": "noise:Bars",
+    "random_walk": "random_walk:RandomWalk",
+}
+
+
+def names() -> list[str]:
+    return [*BUILT_IN, *sorted(entry_points(group=GROUP).names - set(BUILT_IN))]
+
+
+def stimulus_class(name: str) -> type[Stimulus]:
+    """The class registered under a name."""
+    if name in BUILT_IN:
+        module, attribute = BUILT_IN[name].split(":")
+        ours: type[Stimulus] = getattr(import_module(f"rigapp.stimuli.{module}"), attribute)
+        return ours
+    for entry in entry_points(group=GROUP, name=name):
+        try:
+            theirs = entry.load()
+        except Exception as error:
+            raise RigError(
+                f'stimulus "{name}" could not be loaded from {entry.value}: {error!r}. Mend that package.'
+            ) from error
+        if isinstance(theirs, type) and issubclass(theirs, Stimulus) and getattr(theirs, "kind", "") == name:
+            return theirs
+        raise RigError(f'{entry.value} must be a subclass of Stimulus with kind = "{name}". Mend that class.')
+    raise RigError(f'no stimulus is named "{name}". Install the package that provides it.')
+
+
+def _read(value: Any) -> Stimulus:
+    if isinstance(value, Stimulus):
+        return value
+    if not isinstance(value, dict) or not isinstance(value.get("kind"), str):
+        raise ValueError("a stimulus must be a table with a kind")
+    keys = dict(value)
+    return stimulus_class(keys.pop("kind")).model_validate(keys)
+
+
+def _write(stimulus: Stimulus) -> dict[str, Any]:
+    return {"kind": stimulus.kind, **stimulus.model_dump(mode="json")}
+
+
+#: A field that holds any stimulus, and keeps its class through JSON.
+AnyStimulus = Annotated[Stimulus, PlainValidator(_read), PlainSerializer(_write)]
