@@ -27,7 +27,7 @@ def command(
 
     interrupted = open_session(session)
     plan = resumption(interrupted, out or default_folder(interrupted.header.subject, "resumed"), seconds)
-    rig = interrupted.profile
+    rig = interrupted.header.profile
     plan.sources["profile.toml"] = (
         find("profile", profile) if profile else session / "inputs" / "profile.toml"
     )

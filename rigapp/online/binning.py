@@ -20,7 +20,7 @@ def binned(
     saccades_s: Mapping[int, Times] | None,
 ) -> Recording:
     """`spikes` (times and indices into `units`) and `saccades_s` are given for each clock epoch."""
-    steps, segments, spike_bins, spike_units, saccade_bins = [], [], [], [], []
+    steps, segments, trial_times_s, spike_bins, spike_units, saccade_bins = [], [], [], [], [], []
     n_bins = n_segments = 0
     for epoch, timeline in sorted(block.timelines.items()):
         # Counted step by step, so that jitter and drift never drop a step or show it twice.
@@ -30,6 +30,7 @@ def binned(
         # Trials that run on without a gap are one stretch, but a repeat must be its own segment.
         begins = np.concatenate([[True], (np.diff(timeline.since_s) != 0) | (np.diff(timeline.step) < 0)])
         segments.append(np.repeat(np.cumsum(begins) - 1 + n_segments, widths))
+        trial_times_s.append(_trial_times_s(block, timeline, widths))
         if epoch in spikes:
             times_s, unit = spikes[epoch]
             inside, bins = _bins(timeline, widths, times_s)
@@ -53,8 +54,16 @@ def binned(
         spike_unit=_joined(spike_units, np.int32),
         segment=_joined(segments, np.int32),
         step=step,
+        trial_time_s=_joined(trial_times_s, np.float32),
         saccade_bin=None if saccades_s is None else _joined(saccade_bins, np.int64),
     )
+
+
+def _trial_times_s(block: BlockTime, timeline: Timeline, widths: NDArray[np.int64]) -> NDArray[np.float64]:
+    began_s = np.array([block.trial_start_s[trial] for trial in timeline.trial.tolist()])
+    within = np.arange(widths.sum()) - np.repeat(np.cumsum(widths) - widths, widths)
+    since_s: NDArray[np.float64] = np.repeat(timeline.start_s - began_s, widths) + within * block.record.bin_s
+    return since_s
 
 
 def _bins(
@@ -68,5 +77,5 @@ def _bins(
     return inside, (np.cumsum(widths) - widths)[rows] + within
 
 
-def _joined(parts: Sequence[NDArray[Any]], dtype: type[np.integer[Any]]) -> NDArray[Any]:
+def _joined(parts: Sequence[NDArray[Any]], dtype: type[np.number[Any]]) -> NDArray[Any]:
     return np.concatenate([np.empty(0, dtype), *parts]).astype(dtype)

@@ -47,6 +47,8 @@ class BlockTime:
         self.stimulus_s = 0.0
         self.left_out_s: Counter[str] = Counter()
         self.usable_s_by_trial: dict[int, float] = defaultdict(float)
+        #: When each trial's first aligned frame lit up.
+        self.trial_start_s: dict[int, float] = {}
 
     def show(self, shown: Table) -> None:
         durations_s, left_out = shown["next_s"] - shown["time_s"], heeded(shown, self.record)
@@ -55,6 +57,9 @@ class BlockTime:
         trials, which = np.unique(shown["trial"], return_inverse=True)
         for trial, seconds in zip(trials, np.bincount(which, durations_s * (left_out == 0)), strict=True):
             self.usable_s_by_trial[int(trial)] += float(seconds)
+        aligned = shown[~np.isnan(shown["start_s"])]
+        for first in aligned[np.unique(aligned["trial"], return_index=True)[1]]:
+            self.trial_start_s.setdefault(int(first["trial"]), float(first["start_s"]) + self.delay_s)
         for epoch, usable in by_epoch(shown[left_out == 0]):
             self.timelines[epoch].extend(usable, self.delay_s)
 

@@ -50,7 +50,7 @@ def read_spikes(
     else:
         raise RigError(
             "A sorter counts samples from the start of its file, and the sync edges from the start of "
-            "acquisition. Give the recording with --open-ephys, or the file's first sample with --first-sample."
+            "acquisition. Give the recording with --open-ephys, or the difference with --first-sample."
         )
     edges, rate_hz = (recording.edges(), recording.sample_rate_hz) if recording else _own_edges(session)
     if abs(sorting.sample_rate_hz / rate_hz - 1) > 0.001:

@@ -19,7 +19,7 @@ from rigapp.online.binning import binned
 from rigapp.online.block import BlockTime
 from rigapp.online.mapper import Mapper, label_array, natural_order
 from rigapp.session.events import TABLES, Event, Table
-from rigapp.session.folder import journal_path, read_header
+from rigapp.session.folder import as_measured, journal_path, read_header
 from rigapp.session.journal import Journal
 
 Progress = Callable[[float], None]
@@ -34,7 +34,7 @@ class Session:
     def __init__(self, path: str | Path, spikes: str | None = None) -> None:
         self.path = Path(path)
         self.header = read_header(self.path)
-        self.profile = self.header.profile
+        self.profile = as_measured(self.header.profile, self.header.display)
         self._journal_path = journal_path(self.path, spikes)
         with closing(Journal(self._journal_path)) as journal:
             last = journal.last()

@@ -12,7 +12,7 @@ from rigapp.online.stored import Session
 from rigapp.session.events import Table
 from rigapp.session.folder import spike_sets
 
-_KEPT = ("block_end", "trial", "decision", "applied", "command", "alert", "end", "display", "calibration")
+_KEPT = ("block_end", "trial", "decision", "applied", "command", "alert", "end", "calibration")
 _SHOWN_AT_ONCE = 200
 
 
@@ -45,6 +45,7 @@ def summarise(session: Session) -> dict[str, Any]:
         "profile": session.profile.name,
         "overrides": list(header.overrides),
         "versions": header.versions,
+        "display": header.display,
         "refresh_hz": session.profile.display.refresh_hz,
         "stimulus_s": sum(block["stimulus_s"] for block in blocks.totals.values()),
         "flips": sum(block["flips"] for block in blocks.totals.values()),

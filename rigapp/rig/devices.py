@@ -27,6 +27,8 @@ class RigDevices:
     def __init__(self, profile: Profile, headless: bool = False, address: Address | None = None) -> None:
         if not headless and not has_screen():
             raise RigError("There is no screen (DISPLAY is not set). Add --headless to use a virtual one.")
+        if headless:
+            profile = profile.model_copy(update={"display": profile.display.model_copy(update={"screen": 0})})
         self.profile = with_free_ports(profile)
         self._headless, self._given_address = headless, address
         self._stack = ExitStack()

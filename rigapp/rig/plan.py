@@ -39,7 +39,7 @@ class Plan:
 
 
 def check_memory(protocol: Protocol, profile: Profile, budget_bytes: float) -> None:
-    records = [BlockRecord.of(block, screen_of(profile)) for block in protocol.blocks]
+    records = [BlockRecord.of(block, screen_of(profile, protocol)) for block in protocol.blocks]
     shapes = [(record.movie().layout, len(record.lags)) for record in records]
     sizes = [Accumulator.bytes_per_unit(*shape) for shape in shapes]
     units = profile.spikes.expected_units

@@ -23,7 +23,9 @@ class Run(Supervision):
 
     def __init__(self, devices: RigDevices, plan: Plan, opening: tuple[Event, ...] = ()) -> None:
         about = {"mode": "live", "protocol": plan.protocol.name, "subject": plan.subject}
-        super().__init__(devices.profile, devices.address, plan.folder, **about)
+        super().__init__(
+            folder.as_measured(devices.profile, devices.display), devices.address, plan.folder, **about
+        )
         self._devices, self._plan, self._opening = devices, plan, opening
         self._started = self._heard_start = False
         self._due_s = self._stopped_s = float("inf")
@@ -36,7 +38,8 @@ class Run(Supervision):
         plan = self._plan
         header = folder.Header(
             protocol=plan.protocol.model_dump(mode="json"),
-            profile=self.profile,
+            profile=self._devices.profile,
+            display=self._devices.display,
             subject=plan.subject,
             overrides=plan.overrides,
             first_block=plan.first_block,
@@ -52,7 +55,7 @@ class Run(Supervision):
         self.processes.wait_ready(["worker"], self._devices.poll)
         self.processes.start("recorder", folder=where)
         self.processes.wait_ready(["recorder"], self._devices.poll)
-        for event in (Event.of("display", **self._devices.display), *self._devices.alerts, *self._opening):
+        for event in (*self._devices.alerts, *self._opening):
             self.bus.post(event)
         self._due_s = now() + _LEAD_S
 
@@ -78,7 +81,6 @@ class Run(Supervision):
         self._devices.poll()
         if self.phase == "running":
             if not self._devices.display_alive or now() - self._stopped_s > _HUNG_S:
-                self.reason = "failed"
                 self._end("failed")
             elif self.reason and not self._started:
                 self._end(self.reason)
@@ -96,7 +98,7 @@ class Run(Supervision):
             self.bus.post(Event.of("journal_ended"))
 
     def _end(self, reason: str) -> None:
-        self.reason = self.reason or reason
+        self.reason = reason if reason == "failed" else self.reason or reason
         self.phase, self._due_s = "closing", now() + _TAIL_S
 
     def _close(self) -> None:

@@ -45,10 +45,24 @@ class Header(BaseModel):
     #: As run, with every default and seed. Plain data, so that it opens without a lab's plug-ins.
     protocol: dict[str, Any]
     profile: Profile
+    #: What the display measured when its window opened.
+    display: dict[str, Any] = Field(default_factory=dict)
     overrides: tuple[str, ...] = ()
     first_block: int = 0
     resumed_from: Path | None = None
     replayed_from: Path | None = None
+
+
+def as_measured(profile: Profile, display: Mapping[str, Any]) -> Profile:
+    """The profile with the timing that the monitor really had, where it was allowed to differ."""
+    if not display:
+        return profile
+    timing = (
+        {"pacing": "vsync", "refresh_hz": display["refresh_hz"]}
+        if display["vsync"]
+        else {"pacing": "software"}
+    )
+    return profile.model_copy(update={"display": profile.display.model_copy(update=timing)})
 
 
 def default_folder(*words: str) -> Path:

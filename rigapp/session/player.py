@@ -21,7 +21,7 @@ from rigapp.session.recorder import merged
 
 #: What the display and the tracker said, and what was decided. Commands are not given again.
 _SHOWN = (
-    *("flips", "gaze", "display", "state", "block", "block_end", "trial", "fixation", "calibration"),
+    *("flips", "gaze", "state", "block", "block_end", "trial", "fixation", "calibration"),
     *("decision", "applied", "rewarded"),
 )
 _TICK_S = 0.02

@@ -16,7 +16,7 @@ from rigapp.session.writing import BackgroundWriter
 
 #: What is kept of the bus. The rest is talk between the console, the worker and the supervisor.
 JOURNALLED = (
-    *("flips", "gaze", "display", "state", "block", "block_end", "trial", "fixation", "calibration"),
+    *("flips", "gaze", "state", "block", "block_end", "trial", "fixation", "calibration"),
     *("command", "decision", "applied", "rewarded", "cells", "alert", "intake", "close"),
 )
 _COMMIT_S = 0.02

@@ -59,9 +59,7 @@ def write_nwb(session: Session, path: Path, animal: Animal, with_frames: bool = 
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
-    return [
-        f"{trains.left_out} spikes were never aligned with the stimulus, and are not in the file."
-    ] * bool(trains.left_out)
+    return [f"{trains.left_out} spikes were never aligned, and are not in the file."] * bool(trains.left_out)
 
 
 def _file(session: Session, animal: Animal, intervals: Intervals) -> Any:
