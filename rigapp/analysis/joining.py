@@ -1,0 +1,72 @@
+"""Several blocks as one recording."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rigapp.analysis.recording import Recording
+from rigapp.errors import RigError
+from rigapp.stimuli.movie import Layout
+
+
+def can_join(first: Layout, second: Layout) -> bool:
+    """Whether the regressors mean the same, but for their contrast and their correlations."""
+    # Conditions hold NaN, which equals nothing, so the text is compared.
+    return repr(replace(second, scale=first.scale, correlated=first.correlated)) == repr(first)
+
+
+def joined(recordings: Sequence[Recording]) -> Recording:
+    """Lay blocks end to end. Units are matched by label, and no lag window spans two blocks."""
+    first = recordings[0]
+    if len(recordings) == 1:
+        return first
+    if not all(can_join(first.layout, other.layout) and other.bin_s == first.bin_s for other in recordings):
+        raise RigError("These blocks differ in their grid, place or step, so they cannot be mapped together.")
+    alike = len({(r.layout.scale, r.offset, r.stimulus.dtype) for r in recordings}) == 1
+    stimulus = np.concatenate(
+        [
+            r.stimulus
+            if alike
+            else r.stimulus * np.float32(r.layout.scale) + np.float32(r.offset - first.offset)
+            for r in recordings
+        ]
+    )
+    correlated = max((r.layout.correlated for r in recordings), key=len)
+    layout = replace(first.layout, scale=first.layout.scale if alike else 1.0, correlated=correlated)
+    labels = np.concatenate([r.units for r in recordings])
+    units: NDArray[Any] = np.array(list(dict.fromkeys(labels.tolist())), labels.dtype)
+    index = {str(label): position for position, label in enumerate(units)}
+    lengths = [len(r.stimulus) for r in recordings]
+    starts = np.cumsum([0, *lengths[:-1]])
+    saccades = [
+        r.saccade_bin + start
+        for r, start in zip(recordings, starts, strict=True)
+        if r.saccade_bin is not None
+    ]
+    trial_times = [r.trial_time_s for r in recordings if r.trial_time_s is not None]
+    return Recording(
+        stimulus,
+        layout,
+        first.bin_s,
+        units,
+        np.concatenate([r.spike_bin + start for r, start in zip(recordings, starts, strict=True)]),
+        np.concatenate(
+            [np.array([index[str(u)] for u in r.units], np.int32)[r.spike_unit] for r in recordings]
+        ),
+        segment=_counted_on([r.segments() for r in recordings]),
+        step=_counted_on([np.arange(len(r.stimulus)) if r.step is None else r.step for r in recordings]),
+        saccade_bin=np.concatenate(saccades) if saccades else None,
+        trial_time_s=np.concatenate(trial_times) if len(trial_times) == len(recordings) else None,
+        block=np.repeat(np.arange(len(recordings), dtype=np.int32), lengths),
+        cutoff_hz=tuple(r.cutoff_hz[0] for r in recordings) if all(r.cutoff_hz for r in recordings) else (),
+        offset=first.offset,
+    )
+
+
+def _counted_on(parts: list[NDArray[Any]]) -> NDArray[Any]:
+    """Concatenate, with each part's numbers above all earlier ones."""
+    bases = np.cumsum([0, *(part.max(initial=0) + 2 for part in parts[:-1])])
+    return np.concatenate([part + int(base) for part, base in zip(parts, bases, strict=True)])
