@@ -42,7 +42,7 @@ class Amplifier:
         settings = self._settings
         began_s, offset_s = (self._restart_s + _RESTART_S, 0) if epoch else (0, settings.clock_offset_s)
         clock_s = offset_s + (time_s - began_s) * (1 + settings.drift_ppm * 1e-6)
-        return np.maximum(0, np.rint(clock_s * settings.sample_rate_hz)).astype(np.int64)
+        return np.array(np.maximum(0, np.rint(clock_s * settings.sample_rate_hz)), np.int64)
 
     def acquire(
         self, until_s: float, spike_s: NDArray[np.float64], unit: NDArray[np.int64], edges: list[Edge]

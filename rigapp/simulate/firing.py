@@ -17,6 +17,7 @@ NEURON = np.dtype(
         ("spontaneous_hz", "f8"),
         ("driven_hz", "f8"),
         ("refractory_ticks", "f8"),
+        ("made_up_s", "f8"),  # the dead time that the rate is raised to make up for
         ("burst_chance", "f8"),
         ("adaptation_ticks", "f8"),
     ],
@@ -108,7 +109,8 @@ def _rate_hz(neuron: np.void, state: np.void) -> float:
     if neuron["adaptation_ticks"] > 0:
         state["power"] += (drive * drive - state["power"]) / neuron["adaptation_ticks"]
         drive /= math.sqrt(state["power"] + _LEAST_RMS**2)
-    return float(max(0.0, neuron["spontaneous_hz"] + neuron["driven_hz"] * drive))
+    rate_hz = max(0.0, neuron["spontaneous_hz"] + neuron["driven_hz"] * drive)
+    return float(rate_hz / max(0.1, 1 - rate_hz * neuron["made_up_s"]))
 
 
 @numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]

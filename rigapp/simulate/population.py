@@ -48,6 +48,7 @@ class Population:
                 isinstance(cell, ComplexCell),
                 *rates_hz,
                 cell.refractory_ms / 1000 / TICK_S,
+                cell.refractory_ms / 1000 if isinstance(cell, FittedCell) else 0.0,
                 1 - 1 / cell.burst_spikes,
                 getattr(cell, "adaptation_s", 0.0) / TICK_S,
             )
@@ -59,14 +60,14 @@ class Population:
         """(input,): the same gain for all but fitted cells, whose kernels are in spikes/s already."""
         return np.where(self._is_fitted, 1.0, gain)
 
-    def gain_for(self, sample: Sequence[Picture | None], step_s: float) -> NDArray[np.float64]:
+    def gain_for(self, sample: Sequence[Picture | None], step_s: float, peak: float) -> NDArray[np.float64]:
         """(input,): gains that give each cell a drive of unit variance under checks like these steps'.
 
         They are found with the cell in the middle of the picture and the contrast at its fullest, and hold
-        for the whole block. So the cell stays linear, and contrast and position still matter.
+        for the whole block. So the cell stays linear, and contrast and position still matter. `peak` is
+        the share of the screen's range that the sample uses.
         """
         pictures = [picture for picture in sample if isinstance(picture, Checks)]
-        peak = max((float(np.abs(picture.contrast).max()) for picture in pictures), default=0.0)
         if peak == 0 or len(self.retina.cell) == 0:
             return self.fixed_gain()
         x, y = pictures[0].place.center_deg

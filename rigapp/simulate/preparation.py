@@ -31,8 +31,7 @@ class _Block:
     #: Cone contrast per gun, if the stimulus is given in cones.
     cones: NDArray[np.float32] | None
 
-    def picture(self, step: int) -> Picture | None:
-        picture = self.movie.picture(step)
+    def absorbed(self, picture: Picture | None) -> Picture | None:
         if self.cones is not None and isinstance(picture, Checks) and picture.contrast.ndim == 3:
             return Checks(picture.place, picture.contrast @ self.cones.T)
         return picture
@@ -73,7 +72,7 @@ class Preparation:
         )
         self._blocks: dict[int, _Block] = {}
         self._gains: dict[int, NDArray[np.float64]] = {}
-        self._picture = lru_cache(maxsize=1)(lambda block, step: self._blocks[block].picture(step))
+        self._picture = lru_cache(maxsize=1)(self._draw)
         self._levels = lru_cache(maxsize=1)(self._see)
         self._last_s = 0.0
 
@@ -100,8 +99,13 @@ class Preparation:
         in_cones = cones is not None and not {"L", "M", "S"}.isdisjoint(movie.layout.channels)
         shown = self._blocks[block] = _Block(movie, np.array(cones, np.float32) if in_cones else None)
         trial = movie.trials[0]
-        sample = [shown.picture(trial.first_step + k) for k in range(min(trial.n_steps, _SAMPLE_STEPS))]
-        self._gains[block] = self._population.gain_for(sample, movie.frames_per_step / self._refresh_hz)
+        sample = [movie.picture(trial.first_step + k) for k in range(min(trial.n_steps, _SAMPLE_STEPS))]
+        peaks = [float(np.abs(picture.contrast).max()) for picture in sample if isinstance(picture, Checks)]
+        self._gains[block] = self._population.gain_for(
+            [shown.absorbed(picture) for picture in sample],
+            movie.frames_per_step / self._refresh_hz,
+            max(peaks, default=0.0),
+        )
         self._picture.cache_clear()
         self._levels.cache_clear()
 
@@ -127,6 +131,10 @@ class Preparation:
         patches = zip((time_s + self._edge_lag_s).tolist(), (flips["patch"] != 0).tolist(), strict=True)
         edges = [edge for patch in patches for edge in self._photodiode.flip(*patch)]
         return self.amplifier.acquire(self._last_s + self.lag_s, spike_s, self._units[cell], edges)
+
+    def _draw(self, block: int, step: int) -> Picture | None:
+        shown = self._blocks[block]
+        return shown.absorbed(shown.movie.picture(step))
 
     def _see(self, block: int, step: int, x_deg: float, y_deg: float) -> NDArray[np.float64]:
         retina = self._population.retina

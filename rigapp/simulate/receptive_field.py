@@ -80,7 +80,7 @@ def _gabor(
 def _bump(time: NDArray[np.float64], order: int) -> NDArray[np.float64]:
     """A gamma function that peaks at 1 when `time` is 1."""
     time = np.maximum(time, 0)
-    return (time * np.exp(1 - time)) ** order
+    return np.asarray((time * np.exp(1 - time)) ** order)
 
 
 def _biphasic(latency_ms: float, delay_ms: float = 0.0) -> NDArray[np.float64]:

@@ -55,7 +55,7 @@ def _components(
             probes.see(Checks(fitted.place, each.astype(np.float32)), (0, 0)) for each in fitted.patterns
         ]
         return list(zip(patterns, fitted.courses, strict=True))
-    components = []
+    components: list[tuple[NDArray[Any], NDArray[np.float64]]] = []
     for each in inputs_of(cell):
         weights, lobes = zip(*each.lobes, strict=True)
         components.append((np.tensordot(weights, Lobes(lobes).over_checks(place, grid), 1).real, each.course))

@@ -60,9 +60,9 @@ def spike_times_s(bursts, unit):
 def sta(record, times_s, n_lags=10):
     step = (times_s / record.bin_s).astype(int)
     step = step[step >= n_lags]
-    frames = record.movie().frames(np.arange(step.max() + 1))
-    frames = frames - frames.mean(axis=0)
-    return np.array([frames[step - lag].mean(axis=0) for lag in range(n_lags)])
+    frames = record.movie().regressors(np.arange(step.max() + 1)) * record.movie().layout.scale
+    frames, share = frames - frames.mean(axis=0), np.bincount(step) / len(step)
+    return np.array([np.tensordot(share[lag:], frames[: len(share) - lag], 1) for lag in range(n_lags)])
 
 
 def correlation(a, b):

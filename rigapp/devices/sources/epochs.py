@@ -31,6 +31,8 @@ class _Sequence:
         self.rate_hz: float | None = None
         self.began_s = self._heard_s = time_s
         self.held: list[Packet] = []
+        #: How many messages had sample numbers.
+        self.timed = 0
         self._recent: deque[int] = deque(maxlen=5)
 
     def add(self, packet: Packet, time_s: float) -> None:
@@ -40,6 +42,7 @@ class _Sequence:
         if packet.span:
             self._recent.append(packet.span[1])
             self._heard_s = time_s
+            self.timed += 1
 
     def gap(self, packet: Packet) -> int:
         """How many messages are missing before this one; negative if its counter is an old one."""
@@ -78,6 +81,8 @@ class Epochs:
 
     def add(self, packet: Packet, time_s: float) -> tuple[bool, list[Packet]]:
         """Whether a new epoch begins, and the packets to keep now. `time_s` is when this one arrived."""
+        if self._rivals and packet.span is None and self._waits_with_rival(packet):
+            return False, []
         if self._current.on_clock(packet, time_s) and self._is_fresh(packet):
             kept = self._dismiss_rivals(time_s) if self._rivals else []
             if self._is_fresh(packet):
@@ -85,10 +90,26 @@ class Epochs:
                 return False, [*kept, packet]
             self._counts.stray += 1
             return False, kept
-        rival = self._hold(packet, time_s)
-        if len(rival.held) < (_FEW if time_s - rival.began_s >= _WAIT_S else _MANY):
-            return False, []
-        return self._adopt(rival, time_s), rival.held
+        self._hold(packet, time_s)
+        return self.settle(time_s)
+
+    def settle(self, time_s: float) -> tuple[bool, list[Packet]]:
+        """As `add`, for time that has passed without a message."""
+        for rival in self._rivals:
+            # A message without samples is no witness against a clock whose counter still runs.
+            witnesses = rival.timed if self._is_fresh(rival.held[0]) else len(rival.held)
+            if witnesses >= (_FEW if time_s - rival.began_s >= _WAIT_S else _MANY):
+                return self._adopt(rival, time_s), rival.held
+        return False, []
+
+    def _waits_with_rival(self, packet: Packet) -> bool:
+        """A message without samples cannot say which clock is right, so it stays in line."""
+        rival = self._rivals[-1]
+        if self._is_fresh(rival.held[0]) and rival.gap(packet) == 0 and len(rival.held) < _MAX_GAP:
+            rival.add(packet, rival.began_s)
+            rival.held.append(packet)
+            return True
+        return False
 
     def _is_fresh(self, packet: Packet) -> bool:
         return 0 <= self._current.gap(packet) <= _MAX_GAP or (packet.counter or 0) % _WRAP in self._missing
@@ -108,7 +129,7 @@ class Epochs:
                     self._missing = dict.fromkeys(list(self._missing)[-_MAX_GAP:])
         self._current.add(packet, time_s)
 
-    def _hold(self, packet: Packet, time_s: float) -> _Sequence:
+    def _hold(self, packet: Packet, time_s: float) -> None:
         for rival in self._rivals:
             if 0 <= rival.gap(packet) <= _MAX_GAP and rival.on_clock(packet, time_s):
                 break
@@ -121,7 +142,6 @@ class Epochs:
             self._rivals.append(rival)
         rival.add(packet, time_s)
         rival.held.append(packet)
-        return rival
 
     def _dismiss_rivals(self, time_s: float) -> list[Packet]:
         """The old sequence goes on. Held messages that have a place in it, by their counter, were late."""
@@ -130,7 +150,7 @@ class Epochs:
             if packet.counter is None or current.is_foreign(packet, time_s) or not self._is_fresh(packet):
                 self._counts.stray += 1
                 continue
-            self._counts.out_of_order += current.gap(packet) >= 0
+            self._counts.out_of_order += packet.span is not None and current.gap(packet) >= 0
             self._keep(packet._replace(span=None), time_s)
             late.append(packet)
         self._rivals = []

@@ -51,11 +51,7 @@ class Intake:
             if packet.spikes or not (self.counts.spikes or self.counts.edges):
                 self._complaints.left_out(packet.stream, self._streams.chosen or "")
             return
-        restarted, packets = self._epochs.add(packet, time_s)
-        if restarted:
-            self._begin_epoch()
-        for kept in packets:
-            self._keep(kept, time_s)
+        self._accept(*self._epochs.add(packet, time_s), time_s)
 
     def refuse(self, reason: str, frames: Sequence[bytes] = (b"",)) -> None:
         """Count a message that cannot be read."""
@@ -65,6 +61,7 @@ class Intake:
 
     def take(self, time_s: float) -> list[Event]:
         """All since the last call, in the order clock, units, spikes, edges, alerts."""
+        self._accept(*self._epochs.settle(time_s), time_s)
         events = self._clocks
         if self._new_labels:
             events.append(Event.of("units", labels=self._new_labels))
@@ -74,6 +71,12 @@ class Intake:
             events.append(Event.of_table("edges", np.array(self._edges, EDGE)))
         self._clocks, self._new_labels, self._spikes, self._edges = [], [], [], []
         return events + self._complaints.alerts(time_s)
+
+    def _accept(self, restarted: bool, packets: list[Packet], time_s: float) -> None:
+        if restarted:
+            self._begin_epoch()
+        for packet in packets:
+            self._keep(packet, time_s)
 
     def _begin_epoch(self) -> None:
         self._epoch += 1
