@@ -1,0 +1,81 @@
+"""Every unit's quality and thumbnail in one block, refreshed a slice at a time."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rigapp.analysis.quality import Quality
+from rigapp.online.mapper import Mapper
+from rigapp.online.views.wire import View
+from rigapp.session.events import now
+
+#: What a viewer is told of every unit.
+COLUMNS = {"n_spikes": "<i8", "rate_hz": "<f4", "peak_z": "<f4", "reliability": "<f4", "significant": "?"}
+_ROW = np.dtype([*COLUMNS.items(), ("looked_s", "<f8"), ("stimulus_s", "<f8"), ("version", "<i8")])
+_VISIBLE_S, _HIDDEN_S = 0.4, 0.9
+_SLICE_S = 0.010
+#: Full colour is never less than this many noise floors, so that noise looks faint.
+FAINT = 7.0
+
+
+class Survey:
+    def __init__(self, mapper: Mapper, block: int) -> None:
+        self._mapper, self._block, self._sums = mapper, block, mapper.blocks[block]
+        self.rows = np.zeros(0, _ROW)
+        #: Each row holds the version at which it last changed.
+        self.version = 0
+        self._thumbnails: dict[int, NDArray[np.int8]] = {}
+        self._slice = 4
+
+    def refresh(self, visible: Collection[int]) -> None:
+        """Look again at as many of the most overdue units as take about 10 ms."""
+        n_units = len(self._mapper.labels)
+        n_units = n_units if self._sums.unit_limit is None else min(n_units, self._sums.unit_limit)
+        if n_units > len(self.rows):
+            self.rows = np.concatenate([self.rows, np.zeros(n_units - len(self.rows), _ROW)])
+        period_s = np.full(n_units, _HIDDEN_S)
+        period_s[[unit for unit in visible if unit < n_units]] = _VISIBLE_S
+        overdue = (now() - self.rows["looked_s"]) / period_s
+        units = np.argsort(-overdue, kind="stable")[: min(self._slice, int((overdue >= 1).sum()))]
+        if not len(units):
+            return
+        self._mapper.settle(units)
+        began_s = self.rows["looked_s"][units] = now()
+        n_spikes = self._sums.accumulator.n_spikes(units)
+        rows = self.rows[units]
+        changed = (rows["n_spikes"] != n_spikes) | (rows["stimulus_s"] != self._sums.stimulus_s)
+        if changed.any():
+            self._read(units[changed], n_spikes[changed])
+        if len(units) == self._slice:
+            self._slice = max(1, round(self._slice * min(max(_SLICE_S / (now() - began_s), 0.7), 1.5)))
+            self._slice += now() - began_s < _SLICE_S / 2
+
+    def changes(self, since: int) -> View:
+        units = np.flatnonzero(self.rows["version"] > since)
+        columns = {name: self.rows[name][units] for name in COLUMNS}
+        return View("survey", {"block": self._block}, {"units": units, **columns})
+
+    def thumbnails(self, units: list[int]) -> View:
+        images = np.stack([self._thumbnails[unit] for unit in units])
+        return View("thumbnails", {"block": self._block, "units": units}, {"images": images})
+
+    def _read(self, units: NDArray[np.intp], n_spikes: NDArray[np.int64]) -> None:
+        accumulator = self._sums.accumulator
+        quality, images = accumulator.overview(units)
+        duration_s = accumulator.maps([]).duration_s
+        self.version += 1
+        for name in ("peak_z", "reliability", "significant"):
+            self.rows[name][units] = getattr(quality, name)
+        self.rows["n_spikes"][units] = n_spikes
+        self.rows["rate_hz"][units] = n_spikes / duration_s if duration_s else 0.0
+        self.rows["stimulus_s"][units], self.rows["version"][units] = self._sums.stimulus_s, self.version
+        self._thumbnails.update(zip(units.tolist(), _levels(images, quality), strict=True))
+
+
+def _levels(images: NDArray[Any], quality: Quality) -> NDArray[np.int8]:
+    floor = np.where(quality.significant, 0.0, FAINT * quality.noise_floor)
+    peak = np.abs(images).max(axis=(1, 2))
+    full = np.maximum(np.where(quality.significant, peak, 2 * peak), floor)
+    return np.asarray(np.rint(images * (127 / np.where(full > 0, full, 1))[:, None, None]), np.int8)

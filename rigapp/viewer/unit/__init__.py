@@ -1,0 +1,1 @@
+"""The selected unit, in the view that suits its stimulus."""

@@ -1,0 +1,59 @@
+"""The selected unit in numbers."""
+
+from rigapp.analysis.fields import Field
+from rigapp.online.views.unit import UnitView
+
+_SIGNS = {1: "ON", -1: "OFF", 0: "ON and OFF"}
+_MODELS = {"gaussian": "Gaussian", "gabor": "Gabor"}
+
+
+def verdict(view: UnitView) -> str:
+    extras = view.extras
+    if not extras["significant"]:
+        return f"Not significant: {extras['reason']}"
+    chance = "p < 1e-9" if extras["p_value"] < 1e-9 else f"p = {extras['p_value']:.1g}"
+    return f"● Significant, z = {extras['peak_z']:.1f}, {chance}"
+
+
+def facts(view: UnitView, field: Field | None) -> dict[str, str]:
+    extras = view.extras
+    rows = {
+        "Noise floor": f"{extras['noise_floor']:.3g} spikes/s",
+        "Reliability": f"{extras['reliability']:.2f}",
+    }
+    if not extras["significant"]:
+        return rows
+    if field:
+        rows |= {"No fit": field.reason} if field.reason else _fitted(field)
+    if "f1_over_f0" in extras:
+        rows["F1/F0"] = f"{extras['f1_over_f0']:.2f} ({'simple' if extras['f1_over_f0'] > 1 else 'complex'})"
+    if "cone_weights" in extras:
+        rows["L, M, S"] = ", ".join(f"{weight:+.2f}" for weight in extras["cone_weights"])
+    if "phase0_cycles" in extras:
+        rows["Best phase"] = f"{extras['phase0_cycles']:.2f} cycles"
+    if "decay_s" in extras:
+        rows["Tuned"] = f"from {extras['development_s'] * 1000:.0f} to {extras['decay_s'] * 1000:.0f} ms"
+    return rows
+
+
+def _fitted(field: Field) -> dict[str, str]:
+    def measured(name: str, digits: int, unit: str, scale: float = 1.0) -> str:
+        value, error = getattr(field, name), field.errors.get(name)
+        if value is None:
+            return ""
+        return f"{value * scale:.{digits}f}" + (f" ± {error * scale:.{digits}f}" if error else "") + unit
+
+    model = [_MODELS.get(field.model, field.model), "" if field.sign is None else _SIGNS[field.sign]]
+    index = "" if field.direction_index is None else f"index {field.direction_index:.2f}"
+    rows = {
+        "Fit": ", ".join(filter(None, model)),
+        "Explained": "" if field.explained is None else f"{field.explained:.0%}",
+        "Centre x": measured("x_deg", 2, "°"),
+        "Centre y": measured("y_deg", 2, "°"),
+        "Size": measured("size_deg", 2, "°") or measured("width_deg", 2, "°"),
+        "Latency": measured("latency_s", 1, " ms", 1000),
+        "Orientation": measured("orientation_deg", 1, "°"),
+        "Frequency": measured("cycles_per_deg", 2, " cycles/deg"),
+        "Direction": ", ".join(filter(None, [measured("direction_deg", 0, "°"), index])),
+    }
+    return {name: text for name, text in rows.items() if text}

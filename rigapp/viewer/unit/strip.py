@@ -1,0 +1,83 @@
+"""The strip of lags: small maps on one colour scale. A click chooses a lag."""
+
+import numpy as np
+from PyQt6.QtCore import QRectF, Qt, pyqtSignal
+from PyQt6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QTransform
+from PyQt6.QtWidgets import QWidget
+
+from rigapp.stimuli.movie import Place
+from rigapp.viewer import theme
+from rigapp.viewer.outlines import bounds, outline
+from rigapp.viewer.saving import offer_saving
+from rigapp.viewer.unit.figures import Array, Picture
+from rigapp.viewer.unit.plots import placing
+
+_LABEL_PX, _GAP_PX = 20, 4
+
+
+class Strip(QWidget):
+    chosen = pyqtSignal(int)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._pictures: list[Picture] = []
+        self._lags_s: Array = np.empty(0)
+        self._lag = self._peak_lag = 0
+        offer_saving(self)
+
+    def draw(self, pictures: list[Picture], lags_s: Array, lag: int, peak_lag: int) -> None:
+        self._pictures, self._lags_s, self._lag, self._peak_lag = pictures, lags_s, lag, peak_lag
+        self.setFixedHeight(len(pictures) * self._side_px + _LABEL_PX + _GAP_PX)
+        self.update()
+
+    @property
+    def lags(self) -> list[int]:
+        """As many as fit, evenly spaced through the peak. Far beyond the peak there is seldom much to see."""
+        count, n_lags = max(self.width() // self._side_px, 1), len(self._lags_s)
+        stride = max(round(min(n_lags, 3 * self._peak_lag) / count), 1)
+        lags = list(range(self._peak_lag % stride, n_lags, stride))
+        first = max(min(self._peak_lag // stride - count // 3, len(lags) - count), 0)
+        return lags[first : first + count]
+
+    @property
+    def _side_px(self) -> int:
+        return {1: 76, 2: 54}.get(len(self._pictures), 40)
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        painter, side = QPainter(self), self._side_px
+        painter.fillRect(self.rect(), QColor(theme.PLOT))
+        font = painter.font()
+        font.setPixelSize(11)
+        painter.setFont(font)
+        for lag, left in self._columns():
+            for row, picture in enumerate(self._pictures):
+                frame = QRectF(left, row * side + _GAP_PX, side - _GAP_PX, side - _GAP_PX)
+                _draw_map(painter, frame, picture, lag)
+                painter.setPen(QPen(QColor(theme.BLUE if lag == self._lag else theme.RAISED)))
+                painter.drawRect(frame)
+            painter.setPen(QColor(theme.TEXT if lag == self._lag else theme.DIM))
+            label = QRectF(left - _GAP_PX, self.height() - _LABEL_PX - 2, side + _GAP_PX, _LABEL_PX)
+            painter.drawText(label, Qt.AlignmentFlag.AlignCenter, f"{self._lags_s[lag] * 1000:.0f} ms")
+        painter.end()
+
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        if event and event.button() == Qt.MouseButton.LeftButton:
+            for lag, left in self._columns():
+                if left <= event.position().x() < left + self._side_px:
+                    self.chosen.emit(lag)
+
+    def _columns(self) -> list[tuple[int, int]]:
+        """Each lag with its left edge."""
+        lags = self.lags
+        left = (self.width() - len(lags) * self._side_px + _GAP_PX) // 2
+        return [(lag, left + column * self._side_px) for column, lag in enumerate(lags)]
+
+
+def _draw_map(painter: QPainter, frame: QRectF, picture: Picture, lag: int) -> None:
+    size = picture.place.size_deg if picture.x_ticks is None else (1.0, 1.0)
+    place = Place((0.0, 0.0), size, picture.place.orientation_deg)
+    scale = frame.width() / 2 / max(high for _, high in bounds(outline(place)))
+    to_frame = QTransform(scale, 0, 0, -scale, frame.center().x(), frame.center().y())
+    painter.setTransform(placing(place, picture.values.shape[1:]) * to_frame)
+    painter.drawImage(0, 0, theme.image_of(theme.coloured(picture.values[lag], picture.limit)))
+    painter.resetTransform()
