@@ -52,7 +52,7 @@ class ClockTracker:
         if len(flip_s) < 2:
             return None
         # An edge after the newest flip may belong to one that is not logged yet.
-        until_s = self._onset_s(flip_s[-1]) + (2 if final else 0.5) * self._period_s
+        until_s = float(self._onset_s(flip_s[-1])) + (2 if final else 0.5) * self._period_s
         edge_s, lit, nats, flip = self._weigh(log, flip_s, expected, edges, self._vouched_s, until_s)
         fresh = edge_s.searchsorted(self._vouched_s, "right")
         edge_s, lit, nats, flip = edge_s[fresh:], lit[fresh:], nats[fresh:], flip[fresh:]
@@ -155,7 +155,7 @@ def _quantile(values: Seconds, share: float) -> float:
     return float(np.partition(values, rank)[rank])
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
 def _last_vouched(nats: Seconds, flip: Integers, expected: Levels, reserve: float, bridge: float) -> int:
     """The last edge at which all doubt is paid off and `reserve` nats follow; -1 if there is none.
 

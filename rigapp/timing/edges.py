@@ -80,7 +80,7 @@ def pulses_are_low(time_s: Seconds, rising: Levels, period_s: float) -> bool:
     return bool(weight[high].sum() > weight[~high].sum() or not rising.any())
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
 def _debounce(
     time_s: Seconds, rising: Levels, pulsed: bool, invert: int, period_s: float, out_s: Seconds, lit: Levels
 ) -> int:
@@ -90,9 +90,11 @@ def _debounce(
         quiet_s = period_s / 8 if pulsed else period_s / 5
         while last + 1 < len(time_s) and time_s[last + 1] - time_s[last] < quiet_s:
             last += 1
+        if pulsed and rising[first] == invert:
+            first = last  # the next pulse may begin just as this one ends
         level = rising[first] ^ invert
         if pulsed:
-            keep = level == 1 and (count == 0 or time_s[first] - out_s[count - 1] > 0.4 * period_s)
+            keep = level == 1 and (count == 0 or time_s[first] - out_s[count - 1] > period_s / 4)
         else:
             keep = rising[last] == rising[first]
         if keep:

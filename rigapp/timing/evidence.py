@@ -48,7 +48,7 @@ def chance_of_edge(pulsed: bool) -> float:
     return 0.5 if pulsed else 0.27
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
 def _weigh(
     flip_s: Seconds,
     expected: Levels,

@@ -26,6 +26,7 @@ class FlipLog:
         self.patch: Levels = np.empty(0, np.int8)
         self.expected: Levels = np.empty(0, np.int8)
         self.searched = 0  # how many of them the search has passed
+        self.released = 0
         self._last_patch = np.zeros(1, np.int8)
         self._released_s = -math.inf  # the steady time of the last flip released
         self._lateness_s = 0.0
@@ -43,6 +44,7 @@ class FlipLog:
 
     def release(self, count: int) -> None:
         steady_s, lateness_s = self._steady(count)
+        self.released += count
         self._released_s = steady_s[-1]
         self._lateness_s += (lateness_s - self._lateness_s) * min(1.0, count / 256)
         self.index, self.time_s = self.index[count:], self.time_s[count:]
@@ -60,15 +62,15 @@ class FlipLog:
 
     def refreshes(self, steady_s: Seconds, jittery: bool) -> Integers:
         """For how many refreshes the log says that each flip but the last was shown."""
-        shown = np.rint((steady_s[1:] - steady_s[:-1]) / self.period_s)
-        return np.minimum(np.maximum(shown, int(jittery)), _LONGEST_HOLD).astype(np.int64)
+        shown: Seconds = np.rint((steady_s[1:] - steady_s[:-1]) / self.period_s)
+        return np.asarray(np.minimum(np.maximum(shown, int(jittery)), _LONGEST_HOLD), np.int64)
 
     def _steady(self, count: int) -> tuple[Seconds, float]:
         steady_s = np.empty(min(count, len(self)))
         return steady_s, _envelope(self.time_s, self._released_s, self.period_s, self.vsync, steady_s)
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
 def _envelope(time_s: Seconds, previous_s: float, period_s: float, vsync: bool, out_s: Seconds) -> float:
     lateness_s = 0.0
     for flip in range(len(out_s)):

@@ -18,6 +18,12 @@ LATE_SHARE = 0.15
 _NATS_PULSES, _NATS_STEPS = 27.0, 40.0
 _BINS = 3  # in a frame
 
+# (jitter, shift) in frames. Delays are one-sided, so the votes peak the later, the more edges jitter.
+_ROUGH_MODELS = [(1 / 3, 0.05), (1 / 3, 0.4), (1.0, 0.8)]
+_MODELS = [
+    (jitter, 0.2 * step - 0.5) for jitter in (1 / 8, 1 / 3, 1.0) for step in range(int(5 * jitter) + 6)
+]
+
 
 @dataclass(frozen=True)
 class Lock:
@@ -87,25 +93,24 @@ def _verify(
     moved_s, edge_s, lit = moved_s[inside], edge_s[inside], lit[inside]
     chance = max(chance_of_edge(pulsed), float(np.mean(expected == 1)))
     needed = _NATS_PULSES if pulsed else _NATS_STEPS
-    best = None
-    for jitter_s in (period_s / 8, period_s / 3, period_s):
-        # Delays are one-sided, so the votes peak after the true offset.
-        for shift_s in np.arange(-0.5, jitter_s / period_s + 0.55, 0.2) * period_s:
-            nats, flip = weigh(
-                flip_s, expected, moved_s + shift_s, lit, period_s, jitter_s, LATE_SHARE, chance
-            )
-            total = np.concatenate(([0.0], np.cumsum(nats)))
-            gain = total - np.minimum.accumulate(total)
-            stop = int(np.argmax(gain))
-            if gain[stop] > needed:
-                needed = float(gain[stop])
-                start = int(np.argmin(total[:stop]))
-                pairs = start + np.flatnonzero(nats[start:stop] > 0)
-                best = Lock(flip[pairs], edge_s[pairs], lit[pairs], inverted, jitter_s, needed)
-    return best
+
+    def best_run(jitter: float, shift: float) -> Lock:
+        model = period_s, jitter * period_s, LATE_SHARE, chance
+        nats, flip = weigh(flip_s, expected, moved_s + shift * period_s, lit, *model)
+        total = np.concatenate(([0.0], nats.cumsum()))
+        stop = int((total - np.minimum.accumulate(total)).argmax())
+        start = int(total[: stop + 1].argmin())
+        pairs = start + np.flatnonzero(nats[start:stop] > 0)
+        gain = float(total[stop] - total[start])
+        return Lock(flip[pairs], edge_s[pairs], lit[pairs], inverted, jitter * period_s, gain)
+
+    if all(best_run(*model).nats < needed / 2 for model in _ROUGH_MODELS):
+        return None
+    best = max((best_run(*model) for model in _MODELS), key=lambda lock: lock.nats)
+    return best if best.nats > needed else None
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
 def _correlate(
     flips: Seconds, sign: Seconds, edges: Seconds, lit: Levels, votes: NDArray[np.float32]
 ) -> None:

@@ -5,6 +5,7 @@ before it. One more state stands for a line that says nothing about the flips.
 """
 
 import math
+from typing import Literal
 
 import numba
 import numpy as np
@@ -14,6 +15,9 @@ from rigapp.timing.edges import Levels
 from rigapp.timing.onsets import Integers
 
 Odds = NDArray[np.float64]
+
+#: The first flip is a change seen at refresh BAND, or the first of all, or comes after a break.
+Start = Literal["edge", "opening", "break"]
 
 BAND = 8
 QUIET = 2  # the column for a refresh without an edge; 0 is light off, 1 light on
@@ -25,21 +29,21 @@ _NEGLIGIBLE = 1e-16
 
 
 def locate(
-    patch: Levels, logged: Integers, slips: Odds, fit: Odds, known: int, pulsed: bool, anchored: bool
+    patch: Levels, logged: Integers, slips: Odds, fit: Odds, known: int, pulsed: bool, start: Start
 ) -> tuple[Integers, Odds]:
     """Each flip's most probable refresh, and that probability.
 
     patch: (flip,). logged: (flip,), the refresh by the log; the first is BAND.
-    slips: (flip - 1, 2), the odds that a flip stayed one refresh fewer, and one more, than logged.
+    slips: (flip - 1, 3), the odds that a flip stayed a refresh fewer than logged, one more, or none.
     fit: (refresh, 3), the likelihood ratio of what was seen if light went off, came on, or neither.
-    known: the number of refreshes seen so far. anchored: the first flip is an edge at refresh BAND.
+    known: the number of refreshes seen so far.
     """
     count = len(patch)
     forward, junk = np.zeros((count, _STATES, 2)), np.zeros(count)
-    if anchored:
+    if start == "edge":
         forward[0, BAND, 1 - patch[0]] = 1.0
     else:
-        forward[0], junk[0] = 0.01 / (2 * _STATES), 1.0
+        forward[0], junk[0] = 0.01 / (2 * _STATES) if start == "opening" else 0.0, 1.0
     held = np.zeros((len(fit) + 1, 2))
     np.log(fit[:, :0:-1]).cumsum(axis=0, out=held[1:])  # a held frame is quiet, or a pulse again
     moves = np.zeros((count, _STATES, 2 * _SLIP + 1))
@@ -51,7 +55,7 @@ def locate(
     return refresh, probability
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
 def _forward(
     patch: Levels,
     logged: Integers,
@@ -78,7 +82,8 @@ def _forward(
                 edge = (level if level == 1 else QUIET) if pulsed else (level if level != before else QUIET)
                 seen += forward[flip, state, before] * fit[refresh, edge]
             for slip in range(max(-_SLIP, -shown, -state), min(_SLIP, _STATES - 1 - state) + 1):
-                move = 1.0 if slip == 0 else slips[flip, 1 if slip > 0 else 0] / (slip * slip)
+                kind = 2 if shown + slip == 0 else 1 if slip > 0 else 0
+                move = 1.0 if slip == 0 else slips[flip, kind] / (slip * slip)
                 if shown + slip > 1:
                     move *= math.exp(held[refresh + shown + slip, again] - held[refresh + 1, again] - stall)
                 elif stall > 0:
@@ -100,7 +105,7 @@ def _forward(
                 forward[flip + 1, state, before] /= total
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
 def _backward(
     patch: Levels,
     logged: Integers,

@@ -55,7 +55,7 @@ FAULTS = {
     "falls 1.5 ms late": Faults(fall_delay_s=1.5e-3),
     "150 ppm drift": Faults(drift_ppm=150),
     "stamps 0 to 5 ms late": Faults(stamp_jitter_s=5e-3),
-    "edges jitter over 2 ms": Faults(edge_jitter_s=1e-3),
+    "edges jitter over 3 ms": Faults(edge_jitter_s=1.5e-3),
     "holds in the log": Faults(logged_holds=0.0005),
     "holds and skips not in the log": Faults(unlogged_holds=0.0005),
     "new epoch": Faults(restart_at=0.5),
@@ -170,12 +170,8 @@ def arrival(true_s: Array, faults: Faults, rng: np.random.Generator) -> Array:
 
 def feed(rig: Rig, aligner: Aligner, batch_s: float) -> Iterator[tuple[float, Onsets]]:
     """The time of each call, and what it released."""
-    calls_s = np.arange(
-        min(rig.stamp_s[0], *rig.arrival_s[:1]),
-        max(rig.stamp_s[-1], *rig.arrival_s[-1:], 0) + batch_s,
-        batch_s,
-    )
-    calls_s += batch_s
+    events_s = np.concatenate([rig.stamp_s, rig.arrival_s])
+    calls_s = np.arange(events_s.min(), events_s.max() + batch_s, batch_s) + batch_s
     flips = edges = 0
     for now_s, flip_stop, edge_stop in zip(
         calls_s, rig.stamp_s.searchsorted(calls_s), rig.arrival_s.searchsorted(calls_s), strict=True
