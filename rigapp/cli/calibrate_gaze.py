@@ -1,5 +1,6 @@
 """rigapp calibrate-gaze"""
 
+import os
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -55,9 +56,13 @@ def command(
             f"--extent-deg must be above 0 and on the screen, which ends at {right:.1f} {top:.1f}."
         )
     out = (out or rig.gaze.calibration or Path("gaze-calibration.toml")).absolute()
-    if out.is_dir() or not out.parent.is_dir() or out.resolve() == path.resolve():
+    if (
+        out.is_dir()
+        or not (out.parent.is_dir() and os.access(out.parent, os.W_OK))
+        or out.resolve() == path.resolve()
+    ):
         raise RigError(
-            f"{out} cannot take the calibration. Give --out a file of its own in an existing folder."
+            f"{out} cannot take the calibration. Give --out a file of its own in a writable folder."
         )
 
     plan = Plan(points, extent_deg, fit, dwell_s, tolerance_deg, reward=rig.reward is not None)

@@ -114,7 +114,7 @@ def diagnose(data: bytes, settings: GazeSettings) -> str:
         if found := parser.recognise(data):
             trial = PARSERS[settings.tracker](settings)
             if trial.feed(data) and parser is type(trial):
-                return "sends damaged packets among whole ones. Check its cable and its USB adapter."
+                return "sends damaged packets. Check its cable, and that no other program reads the port."
             return f"does not match [gaze] in the profile: it sends {found}."
     return (
         f"sends bytes that are no tracker's packets. The likely cause is a wrong baud rate: [gaze] has "

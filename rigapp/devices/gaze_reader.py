@@ -56,8 +56,8 @@ class _Reader:
             except OSError:
                 self._alert(
                     "error",
-                    f"The eye tracker on {self._settings.port} has gone. Check its cable; it is reconnected "
-                    "as soon as it is back. Until then the stimulus stays put, and the time is left out.",
+                    f"The eye tracker on {self._settings.port} has gone. Check its cable, and that no other "
+                    "program reads the port. Until it is back, the stimulus stays put and time is left out.",
                 )
             port = self._reopen()
 

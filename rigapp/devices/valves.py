@@ -1,11 +1,15 @@
 """A valve behind a serial port: on a handshake line, an Arduino or a BBTK USB TTL module."""
 
 import threading
+import time
 from contextlib import suppress
 
 from rigapp.config.profile.reward import RewardSettings
 from rigapp.devices.serial_port import SerialPort
 from rigapp.errors import RigError
+from rigapp.session.events import now
+
+_STEP_S = 0.005
 
 
 class Valve:
@@ -39,7 +43,10 @@ class Valve:
         """One reward, cut short by `stop`."""
         try:
             self._set(True)
-            stop.wait(self.amount / 1000)
+            end_s = now() + self.amount / 1000
+            # On Windows, waiting on an event is good to 16 ms only, which would change the dose.
+            while not stop.is_set() and (left_s := end_s - now()) > 0:
+                time.sleep(min(left_s, _STEP_S))
         finally:
             self._set(False)
 

@@ -24,7 +24,7 @@ class GazeSettings(Settings):
     """ISCAN: the number of 16-bit words after the header, as chosen on the tracker."""
     signed: bool = True
     """ISCAN: whether words can be negative."""
-    words_per_unit: float = Field(10.0, gt=0)
+    words_per_unit: float = Field(10.0, ge=0.001)
     """ISCAN: a word is divided by this to give tracker units."""
     columns: tuple[Column, ...] | None = Field(None, max_length=64)
     """What a sample's values are, in order; "-" skips one. If left out, x and y come first
