@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from PyQt6.QtCore import Qt, pyqtSignal
+from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QApplication, QHBoxLayout, QPushButton
 
 from rigapp.session.events import now
@@ -23,8 +23,6 @@ _SILENCE = {
 class Banner(Panel):
     topics = ("alert", "run", "silence")
     period_s = 0.0
-    #: Whether there is anything to show.
-    shown = pyqtSignal(bool)
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
@@ -38,6 +36,7 @@ class Banner(Panel):
         self.alerts: list[dict[str, Any]] = []
         self._dismissed: list[dict[str, Any]] = []
         self._silent = False
+        self.hide()
 
     @property
     def seen(self) -> bool:
@@ -59,7 +58,7 @@ class Banner(Panel):
             QApplication.beep()
             QApplication.alert(self.window())
         self.alerts = alerts
-        self.shown.emit(bool(alerts))
+        self.setVisible(bool(alerts))
         if alerts:
             back, ink = _STYLES.get(alerts[0]["level"], _STYLES["warning"])
             self.setStyleSheet(

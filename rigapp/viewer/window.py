@@ -17,6 +17,7 @@ from PyQt6.QtWidgets import (
     QStatusBar,
     QTabWidget,
     QToolBar,
+    QVBoxLayout,
     QWidget,
 )
 
@@ -157,7 +158,6 @@ class Window(QMainWindow):
             return
         self._rig_news, profile = news, state.profile
         self._replay_bar.setVisible(state.replaying)
-        self._alert_bar.setVisible(bool(self.banner.alerts))
         self.gaze.recenter.setEnabled(bool(profile and profile.gaze) and not state.replaying)
         self.gaze.give.setEnabled(bool(profile and profile.reward) and not state.replaying)
         if self._has_tracker != (has_tracker := bool(profile and profile.gaze)):
@@ -173,11 +173,13 @@ class Window(QMainWindow):
             self._menu_bar.addMenu(menu)
         self._add_bar("Controls", self.controls)
         self._replay_bar = self._add_bar("Replay", self.replay)
-        self._alert_bar = self._add_bar("Alerts", self.banner)
-        self.banner.shown.connect(self._alert_bar.setVisible)
         self.tabs.addTab(self.unit, "Live map")
         self.tabs.addTab(self.methods, "Other methods")
-        self.setCentralWidget(self.tabs)
+        self.setCentralWidget(center := QWidget())
+        layout = QVBoxLayout(center)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.banner)
+        layout.addWidget(self.tabs, 1)
         status_bar = QStatusBar()
         status_bar.setSizeGripEnabled(False)
         status_bar.addPermanentWidget(self.status, 1)

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from rigapp.errors import RigError
 from rigapp.online.block import BlockSums
 from rigapp.online.views.unit import compact
 from rigapp.online.views.wire import View
@@ -14,21 +13,16 @@ def truth_view(cell: dict[str, Any], sums: BlockSums, block: int, unit: int) -> 
     """`kernel` has the estimate's shape and a peak of 1. It is left out where the stimulus maps no place."""
     from rigapp.simulate.truth import true_kernel
 
-    fields = {"block": block, "unit": unit, "kind": cell["kind"]}
+    fields = {"block": block, "unit": unit}
     empty = sums.accumulator.maps([])
-    layout, matrix = empty.layout, sums.record.screen.cone_contrast_per_gun
+    layout = empty.layout
     if layout.kind != "checks" or layout.place is None:
         return View("truth", fields)
-    cones = None if matrix is None else np.array(matrix)
     shape = (*layout.shape[:2], 3)
-    try:
-        kernel = true_kernel(cell, layout.place, shape, empty.lags_s, sums.movie.step_s, cones)
-    except RigError as error:
-        return View("truth", fields | {"kind": f"{cell['kind']} ({error})"})
+    kernel = true_kernel(cell, layout.place, shape, empty.lags_s, sums.movie.step_s)
     if not layout.channels:
         kernel = kernel.sum(axis=-1)
-    elif cones is not None and set(layout.channels) <= set("LMS"):
-        # Column c of the inverse holds the gun contrasts that give unit contrast to cone c alone.
-        kernel = kernel @ np.linalg.inv(cones)[:, ["LMS".index(cone) for cone in layout.channels]]
+    elif set(layout.channels) <= set("LMS"):
+        kernel = kernel[..., ["LMS".index(cone) for cone in layout.channels]]
     kernel = kernel.reshape(len(kernel), *layout.shape) / (np.abs(kernel).max() or 1.0)
     return View("truth", fields, {"kernel": compact(kernel.astype(np.float32))})
