@@ -12,7 +12,7 @@ from rigapp.simulate.retina import Retina
 from rigapp.stimuli.movie import Checks, Picture
 
 #: The drive that the best grating gives at full contrast.
-_GRATING_GAIN = 1.5
+_GRATING_GAIN = 3.0
 #: Noise that drives a cell less than this share of its best grating is not made up for.
 _LEAST_RMS = 0.02
 

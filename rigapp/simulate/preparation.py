@@ -1,16 +1,20 @@
 """The model rig without its sockets: the display's events go in, and spikes and edges come out."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import ValidationError
 
 from rigapp.config.cells import Cell
 from rigapp.config.profile import Profile
 from rigapp.config.profile.simulation import SimulationSettings
 from rigapp.config.record import BlockRecord
+from rigapp.display.hand import Hand
 from rigapp.session.events import FLIP, Event, Table
 from rigapp.simulate.amplifier import Amplifier, Burst
 from rigapp.simulate.cell_sets import cells_of
@@ -74,19 +78,23 @@ class Preparation:
         self._gains: dict[int, NDArray[np.float64]] = {}
         self._picture = lru_cache(maxsize=1)(self._draw)
         self._levels = lru_cache(maxsize=1)(self._see)
+        self._hand: Hand | None = None
         self._last_s = 0.0
 
     def handle(self, events: Iterable[Event]) -> list[Burst]:
-        """Take `block`, `flips` and `fixation` events, in the order posted, and ignore the rest."""
+        """Take `block`, `flips`, `fixation` and `command` events, in the order posted, and ignore the rest."""
         bursts: list[Burst] = []
         flips: list[bytes] = []
         for event in events:
             if event.kind == "flips":
                 flips.append(event.payload)
-            elif event.kind == "block":
+            elif event.kind in ("block", "command"):
                 bursts += self.show(np.frombuffer(b"".join(flips), FLIP))
                 flips, fields = [], event.fields
-                self.begin(fields["block"], BlockRecord.model_validate(fields["record"]))
+                if event.kind == "block":
+                    self.begin(fields["block"], BlockRecord.model_validate(fields["record"]))
+                else:
+                    self._obey(fields)
             elif event.kind == "fixation" and self._eye:
                 fields = event.fields
                 point = fields["position_deg"]
@@ -124,13 +132,24 @@ class Preparation:
         else:
             gaze_deg = np.nan_to_num(flips["gaze_deg"].astype(float))
         shifts_deg = flips["offset_deg"] - gaze_deg
-        blocks = np.where(np.isfinite(shifts_deg).all(axis=1), flips["block"], -1)  # A shut eye sees grey.
-        shown = zip(blocks.tolist(), flips["step"].tolist(), *shifts_deg.T.tolist(), strict=True)
+        # Outside a block only the hand-held picture can be up, and its steps are the flips.
+        steps = np.where(flips["block"] < 0, flips["index"] if self._hand else -1, flips["step"])
+        steps[~np.isfinite(shifts_deg).all(axis=1)] = -1  # A shut eye sees grey.
+        shown = zip(flips["block"].tolist(), steps.tolist(), *shifts_deg.T.tolist(), strict=True)
         levels = np.array([self._levels(*frame) for frame in shown])
         spike_s, cell = self._population.firing.run(time_s + self.lag_s, levels)
         patches = zip((time_s + self._edge_lag_s).tolist(), (flips["patch"] != 0).tolist(), strict=True)
         edges = [edge for patch in patches for edge in self._photodiode.flip(*patch)]
         return self.amplifier.acquire(self._last_s + self.lag_s, spike_s, self._units[cell], edges)
+
+    def _obey(self, command: dict[str, Any]) -> None:
+        if command["action"] in ("start", "resume", "hand"):
+            self._hand = None
+            self._levels.cache_clear()
+        if command["action"] == "hand":
+            # The display tells the operator of a command that it cannot draw.
+            with suppress(ValidationError):
+                self._hand = Hand.model_validate({k: v for k, v in command.items() if v is not None})
 
     def _draw(self, block: int, step: int) -> Picture | None:
         shown = self._blocks[block]
@@ -138,8 +157,11 @@ class Preparation:
 
     def _see(self, block: int, step: int, x_deg: float, y_deg: float) -> NDArray[np.float64]:
         retina = self._population.retina
-        if block < 0 or step < 0:
+        if step < 0:
             return retina.see(None, (0, 0))
+        if self._hand and block < 0:
+            picture = self._hand.picture(self._hand.temporal_hz * step / self._refresh_hz)
+            return retina.see(picture, (x_deg, y_deg)) * self._population.fixed_gain()
         return retina.see(self._picture(block, step), (x_deg, y_deg)) * self._gains[block]
 
 

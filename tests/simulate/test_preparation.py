@@ -136,3 +136,17 @@ def test_every_format_carries_a_run_with_a_restart_to_the_intake(source, raw):
     assert [sample for sample, *_ in heard.edges] == joined(bursts, "edge_sample").tolist()
     assert heard.clocks == [(0, 30_000), (1, 30_000)]
     assert list(heard.alerts) == ["spike clock"]
+
+
+def test_a_hand_held_grating_drives_the_cell_under_it_until_it_is_taken_away():
+    table, preparation = flips(15), Preparation(profile(), DEFAULT_CELLS[2:3])
+    table["block"] = table["step"] = -1
+    grating = {"shape": "grating", "size_deg": (5, 5), "orientation_deg": 30, "cycles_per_deg": 0.5}
+    hands = [{**grating, "center_deg": at, "temporal_hz": 8} for at in [(2.5, 5), (2.5, -1.5)]]
+    counts = []
+    for hand, rows in zip([*hands, {"shape": None}], np.split(table, 3), strict=True):
+        bursts = preparation.handle(
+            [Event.of("command", action="hand", **hand), Event.of_table("flips", rows)]
+        )
+        counts.append(len(joined(bursts, "spike_unit")))
+    assert counts[1] > 4 * max(counts[0], counts[2])
