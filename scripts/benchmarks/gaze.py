@@ -89,7 +89,7 @@ def latencies_ms(through_rigapp: bool) -> NDArray[np.float64]:
     os.close(terminal)
     if list(numbers) != list(range(PACKETS)):
         raise SystemExit("Packets were lost or misread.")
-    return 1000 * (np.array(ready_s) - np.array(sent_s))[WARM_UP:]
+    return np.asarray(1000 * np.subtract(ready_s, sent_s)[WARM_UP:], np.float64)
 
 
 def costs() -> tuple[float, float]:
