@@ -25,6 +25,8 @@ class Analysis(Settings):
     def _rises(cls, window_ms: tuple[float, float]) -> tuple[float, float]:
         if window_ms[0] >= window_ms[1]:
             raise ValueError("the first lag must be below the last. Write it like [0, 200].")
+        if window_ms[1] - window_ms[0] <= 1:
+            raise ValueError("the window is 1 ms or less. Give it in milliseconds, like [0, 200].")
         return window_ms
 
     def lags(self, step_s: float) -> range:

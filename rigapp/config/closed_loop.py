@@ -41,16 +41,20 @@ class Reference(Settings):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> "Reference":
-        pairs = [isinstance(value, tuple) for value in (self.min, self.max, self.fallback)]
-        if self.take == "center" and not all(pairs):
+        limits = (self.min, self.max, self.fallback)
+        if self.take == "center" and not all(isinstance(value, tuple) for value in limits):
             raise ValueError("a centre has x and y. Write min, max and fallback as pairs, like [0, 0].")
-        if self.take in ("orientation", "spatial_frequency") and any(pairs):
+        if self.take in ("orientation", "spatial_frequency") and self.has_pairs:
             raise ValueError(f'take = "{self.take}" gives one number. Write min, max and fallback so too.')
         if self.take in ("center", "orientation") and self.times != 1:
             raise ValueError("times applies only to a size or a spatial frequency. Remove it.")
         if np.any(np.less(self.fallback, self.min)) or np.any(np.greater(self.fallback, self.max)):
             raise ValueError("fallback must lie between min and max. Change one of them.")
         return self
+
+    @property
+    def has_pairs(self) -> bool:
+        return any(isinstance(value, tuple) for value in (self.min, self.max, self.fallback))
 
     def limited(self, measured: Value) -> Value:
         """A measured value, multiplied by `times` and brought within the limits."""

@@ -44,7 +44,7 @@ def incompatibilities(
             yield f"{protocol.file}: [fixation] needs an eye tracker. Add [gaze] to the profile."
         point = Place(protocol.fixation.position_deg, (protocol.fixation.point_deg,) * 2)
         if not lies_within(point, _screen_box(profile)) or overlaps(point, _patch_box(profile)):
-            yield f"{protocol.file}: fixation.position_deg is off the screen or under the sync patch. Move it."
+            yield f"{protocol.file}: fixation.position_deg is off the screen or under the patch. Move it."
 
 
 def _block_faults(block: Block, screen: Screen, complete: bool) -> Iterator[Fault]:
@@ -147,7 +147,7 @@ def _picture_faults(stimulus: Stimulus, profile: Profile, allow_clipping: bool) 
             yield Fault(
                 _PLACE_KEYS,
                 f"the stimulus runs off the screen: it spans x {left:.1f} to {right:.1f} and y {bottom:.1f} "
-                f"to {top:.1f} degrees, and the screen ends at x \u00b1{screen[2]:.1f}, y \u00b1{screen[3]:.1f}. "
+                f"to {top:.1f} degrees, and the screen ends at x {screen[2]:.1f} and y {screen[3]:.1f}. "
                 "Change center_deg or size_deg"
                 + ("." if allow_clipping else ", or set allow_clipping = true."),
             )

@@ -44,6 +44,12 @@ def refuse(problems: Sequence[str]) -> None:
         raise RigError("\n  ".join([f"{len(distinct)} problems:", *distinct[:_MOST_ERRORS], *more]))
 
 
+def problems_in(error: RigError) -> list[str]:
+    """The problems that `refuse` listed, for adding to others."""
+    first, *listed = str(error).split("\n  ")
+    return listed if listed and first.endswith(" problems:") else [str(error)]
+
+
 def closest(word: str, choices: Iterable[str]) -> str | None:
     """The choice that a word is most likely a slip for: a misspelling, or a key without its unit."""
     choices, word = list(choices), word.strip().lower()[:100]
@@ -105,11 +111,10 @@ def _follow(
             owners, value = models, value.get(part)
             models = [inner for field in fields for inner in _models_in(field.annotation)] or models
             path.append(part)
-        elif isinstance(value, list) and isinstance(part, int) and part < len(value):
-            if isinstance(value[part], dict):
-                path.append(part)
-                value = value[part]
-        # Anything else is pydantic's label for one member of a union.
+        elif isinstance(value, list) and part in range(len(value)) and isinstance(value[int(part)], dict):
+            path.append(part)
+            value = value[int(part)]
+        # Anything else is an item of a plain list, or pydantic's label for one member of a union.
     return tuple(path), value, owners
 
 

@@ -25,7 +25,7 @@ MAX_BLOCKS = 1000
 
 
 class BlockTable(BlockKeys):
-    """A [[block]]. It also holds the keys of its stimulus."""
+    """One part of the experiment. It also holds the keys of its stimulus."""
 
     stimulus: str
     """What to show."""
@@ -122,6 +122,15 @@ def _salvage(
         return model.model_validate(keys)
     except ValidationError as error:
         found = explain(error, model, keys, other_keys)
+    # Put right what is only misspelt, or its default would make other keys look wrong.
+    slips = [fault for fault in found if len(fault.keys) == 2 and fault.keys[0] not in model.model_fields]
+    meant = {fault.keys[0]: fault.keys[1] for fault in slips if fault.keys[1] in model.model_fields}
+    if meant and keys.keys().isdisjoint(meant.values()):
+        faults += [fault for fault in slips if fault.keys[0] in meant]
+        further: list[Fault] = []
+        mended = _salvage(model, {meant.get(key, key): keys[key] for key in keys}, further, other_keys)
+        faults += [fault for fault in further if set(meant.values()).isdisjoint(fault.keys[:1])]
+        return mended
     faults += found
     wrong = {fault.keys[0] for fault in found if fault.keys}
     kept = {key: value for key, value in keys.items() if key not in wrong}
@@ -197,6 +206,8 @@ def _references(keys: dict[str, Any], model: type[Stimulus], faults: list[Fault]
         if reference is not None and key not in KEYS_FOR[reference.take]:
             fitting = " or ".join(KEYS_FOR[reference.take])
             found.append(Fault((), f'take = "{reference.take}" does not fit this key. It fits {fitting}.'))
+        elif reference is not None and key == "diameter_deg" and reference.has_pairs:
+            found.append(Fault((), "a diameter is one number. Write min, max and fallback so too."))
         elif reference is not None:
             for limit in ("min", "max"):
                 at_limit: list[Fault] = []

@@ -1,5 +1,6 @@
 """The protocols and profiles that come with rigapp."""
 
+import re
 from pathlib import Path
 from typing import Literal
 
@@ -20,6 +21,12 @@ def folder(kind: Kind) -> Path:
 
 def shipped(kind: Kind) -> list[Path]:
     return sorted(folder(kind).glob("*.toml"))
+
+
+def companions(file: Path) -> list[Path]:
+    """The files beside a shipped one that it names, and that a copy of it needs too."""
+    named = (file.parent / text for text in re.findall(r'= *"([\w./-]+)"', file.read_text(encoding="utf-8")))
+    return [path for path in named if path.is_file()]
 
 
 def find(kind: Kind, name_or_path: str | Path) -> Path:

@@ -2,7 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,27 @@ from numpy.typing import NDArray
 from rigapp.stimuli.movie import Grating, Layout, Place, Screen, Trial
 from rigapp.stimuli.stimulus import BaseMovie, Stimulus
 
+MAX_CONDITIONS = 2000
 _SAMPLES = (64, 512)
+
+
+def check_conditions(lists: Mapping[str, Sequence[float]]) -> None:
+    """Refuse lists of values that repeat themselves, or that have too many combinations."""
+    for key, values in lists.items():
+        if len(set(values)) < len(values):
+            raise ValueError(f"{key} lists a value twice. Remove one.")
+    if (count := math.prod(map(len, lists.values()))) > MAX_CONDITIONS:
+        raise ValueError(
+            f"the lists give {count} conditions, and the limit is {MAX_CONDITIONS}. Shorten them."
+        )
+
+
+def conditions(lists: Mapping[str, Sequence[float]], blank: bool) -> dict[str, tuple[float, ...]]:
+    """Every combination, the last key varying fastest, and then the blank: see `Layout.conditions`."""
+    rows = list(product(*lists.values()))
+    if blank:
+        rows.append(tuple(0.0 if key == "contrast" else math.nan for key in lists))
+    return dict(zip(lists, zip(*rows, strict=True), strict=True))
 
 
 class GratingMovie(BaseMovie):

@@ -1,5 +1,6 @@
 """Stimuli made of checks, each of which holds an int8 level at every step."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Literal
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from rigapp.errors import RigError
+from rigapp.stimuli.chance import FULL
 from rigapp.stimuli.cones import CONES, gun_contrasts, largest_contrast
 from rigapp.stimuli.movie import Checks, Layout, Place, Screen, Trial
 from rigapp.stimuli.stimulus import Angle, BaseMovie, Contrast, Fault, Stimulus
@@ -16,7 +18,8 @@ from rigapp.stimuli.stimulus import Angle, BaseMovie, Contrast, Fault, Stimulus
 Levels = Callable[[NDArray[np.int64]], NDArray[np.int8]]
 
 MAX_SIDE = 512
-_CHECKS_AT_ONCE = 2**19
+_CHECKS_AT_ONCE = 2**17
+_STEPS_AHEAD = 16
 
 
 class Grid(Stimulus):
@@ -91,6 +94,20 @@ class ColorGrid(Grid):
             )
 
 
+class SceneGrid(Grid):
+    """Checks whose contrast is given as Sharpee and colleagues (2008) match theirs."""
+
+    rows: int = Field(32, ge=2, le=MAX_SIDE)
+    """Checks from top to bottom."""
+    columns: int = Field(32, ge=2, le=MAX_SIDE)
+    """Checks from left to right."""
+    rms_contrast: float = Field(0.3, ge=0.02, le=0.6)
+    """The standard deviation of luminance over its mean."""
+
+    def layout(self, correlated: Literal["no", "space", "space-time"]) -> Layout:
+        return Layout("checks", (self.rows, self.columns), 1 / FULL, self.place, correlated=correlated)
+
+
 class GridMovie(BaseMovie):
     """Draws exactly what it hands to the analysis: levels times the layout's scale."""
 
@@ -102,15 +119,23 @@ class GridMovie(BaseMovie):
         trials: Sequence[Trial],
         levels: Levels,
         guns: NDArray[np.float64] | None = None,
+        checks_ahead: int = 2**15,
     ) -> None:
+        """`picture` makes up to `checks_ahead` values at once. A costly generator should ask for fewer."""
         super().__init__(stimulus, screen, layout, trials)
         self._place = stimulus.place
         self._levels = levels
         self._guns = None if guns is None else (guns * layout.scale).astype(np.float32)
-        self._batch = max(1, _CHECKS_AT_ONCE // int(np.prod(layout.shape)))
+        self._batch = max(1, _CHECKS_AT_ONCE // math.prod(layout.shape))
+        self._ahead = np.arange(min(max(1, checks_ahead // math.prod(layout.shape)), _STEPS_AHEAD))
+        self._made: tuple[int, NDArray[np.float32]] = (0, np.empty(0, np.float32))
 
     def picture(self, step: int) -> Checks:
-        return Checks(self._place, self.frames(np.array([step]))[0])
+        # After a flip the caches are cold, and several frames cost little more than one.
+        first, frames = self._made
+        if not 0 <= step - first < len(frames):
+            first, frames = self._made = step, self.frames(step + self._ahead)
+        return Checks(self._place, frames[step - first])
 
     def frames(self, steps: NDArray[np.int64]) -> NDArray[np.float32]:
         frames = self.regressors(steps).astype(np.float32)

@@ -43,7 +43,8 @@ class Noise(RandomStimulus, ColorGrid):
             self.channels,
             correlated="time" if natural else "no",
         )
-        return GridMovie(self, screen, layout, self.schedule(screen), self._levels(screen), self.guns(screen))
+        trials, levels, guns = self.schedule(screen), self._levels(screen), self.guns(screen)
+        return GridMovie(self, screen, layout, trials, levels, guns, 2**12 if natural else 2**15)
 
     def faults(self, screen: Screen, window_steps: int) -> Iterator[Fault]:
         yield from super().faults(screen, window_steps)

@@ -14,7 +14,15 @@ BUILT_IN = {
     "msequence": "msequence:MSequence",
     "noise": "noise:Noise",
     "bars": "noise:Bars",
+    "sparse_noise": "sparse:SparseNoise",
+    "hartley": "hartley:Hartley",
+    "flashed_gratings": "flashed:FlashedGratings",
+    "drifting_gratings": "drifting:DriftingGratings",
     "random_walk": "random_walk:RandomWalk",
+    "band_noise": "band_noise:BandNoise",
+    "natural": "natural:Natural",
+    "scenes": "scenes:Scenes",
+    "blank": "blank:Blank",
 }
 
 

@@ -4,11 +4,21 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+from pydantic_core import CoreSchema, core_schema
 
 from rigapp.stimuli.movie import Aperture, Layout, Movie, Picture, Place, Screen, Trial
 
@@ -17,21 +27,27 @@ MAX_TRIALS = 200_000
 _T = TypeVar("_T")
 
 
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
+@dataclass(frozen=True)
+class _OneWillDo:
+    """Marks a list that may be written as one value, which then stands for so many copies."""
+
+    copies: int
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        return core_schema.no_info_before_validator_function(self._listed, handler(source))
+
+    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> Any:
+        listed = handler(schema)
+        return {"anyOf": [listed.get("items") or listed["prefixItems"][0], listed]}
+
+    def _listed(self, value: Any) -> Any:
+        return value if isinstance(value, list | tuple) else [value] * self.copies
 
 
-def _paired(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value, value]
-
-
-#: Marks a key that may be written as one value in place of a list or a pair.
-ONE_WILL_DO = (BeforeValidator(_listed), BeforeValidator(_paired))
-Several = Annotated[tuple[_T, ...], Field(min_length=1, max_length=360), ONE_WILL_DO[0]]
-
+Several = Annotated[tuple[_T, ...], Field(min_length=1, max_length=360), _OneWillDo(1)]
 Position = Annotated[float, Field(ge=-180, le=180)]
 Extent = Annotated[float, Field(gt=0, le=360)]
-Size = Annotated[tuple[Extent, Extent], ONE_WILL_DO[1]]
+Size = Annotated[tuple[Extent, Extent], _OneWillDo(2)]
 Angle = Annotated[float, Field(ge=-360, le=360)]
 Contrast = Annotated[float, Field(gt=0, le=1)]
 SpatialFrequency = Annotated[float, Field(gt=0, le=100)]
@@ -70,6 +86,17 @@ class Stimulus(BaseModel, ABC):
     """How many refreshes each step stays on for."""
     duration_s: Seconds | None = None
     """The length of one repeat, without gaps. Each stimulus has its own default."""
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_no_number(cls, value: Any, info: ValidationInfo) -> Any:
+        wanted = cls.model_fields[str(info.field_name)].annotation
+        # As text, it fails with the message for whichever type is wanted.
+        return (
+            str(value).lower()
+            if isinstance(value, bool) and bool not in (wanted, *get_args(wanted))
+            else value
+        )
 
     @abstractmethod
     def movie(self, screen: Screen) -> Movie:

@@ -11,7 +11,7 @@ from rigapp.stimuli.exact import cosine, to_levels, whole_cosines
 from rigapp.stimuli.grid import Levels
 
 _BANK, _CHOICE, _DRIVE = 1, 2, 3
-#: The recursion's impulse response has fallen to 1/10,000 after this many steps.
+#: The recursion's impulse response has fallen to 1/2,000 after this many steps.
 _MEMORY = 10
 
 
@@ -63,30 +63,26 @@ def autoregressive(seed: int, n_checks: int) -> Levels:
     response = [0.0, 1.0]
     while len(response) <= _MEMORY:
         response.append(0.6 * response[-1] + 0.15 * (response[-1] - response[-2]))
-    # Whole weights whose sum over uniform levels fits an int16; the oldest u comes first.
-    weights = np.rint(100 * np.array(response[:0:-1])).astype(np.int16)
-    sd = chance.table_sd(chance.uniform_table()) * math.sqrt(int(np.square(weights.astype(np.int64)).sum()))
-    z = np.arange(2**16).astype(np.int16) / sd
+    # Whole weights, the oldest u first. Their sum over levels, in 64ths, indexes the sigmoid.
+    weights = np.rint(4096 * np.array(response[:0:-1])).astype(np.float32)
+    variance = math.fsum(weight * weight for weight in weights.tolist())
+    z = 64.0 * np.arange(-(2**15), 2**15) / (chance.table_sd(chance.uniform_table()) * math.sqrt(variance))
     sigmoid = to_levels(z / np.sqrt(1 + z * z))
-    delays = np.flatnonzero(weights)
 
-    def drive(steps: NDArray[np.int64]) -> NDArray[np.int16]:
-        return chance.levels(seed, _DRIVE, steps, n_checks, chance.uniform_table()).astype(np.int16)
+    def drive(steps: NDArray[np.int64]) -> NDArray[np.float32]:
+        return chance.levels(seed, _DRIVE, steps, n_checks, chance.uniform_table()).astype(np.float32)
 
     @lru_cache(maxsize=2 * _MEMORY)
-    def drive_at(step: int) -> NDArray[np.int16]:
+    def drive_at(step: int) -> NDArray[np.float32]:
         return drive(np.array([step]))
 
     def levels(steps: NDArray[np.int64]) -> NDArray[np.int8]:
-        total = np.zeros((len(steps), n_checks), np.int16)
+        # The sums stay below 2^24, so float32 holds them exactly.
         if len(steps) == 1:  # in play, all but one u are left from the step before
-            for delay in delays.tolist():
-                total += weights[delay] * drive_at(int(steps[0]) + delay)
+            total = weights @ np.concatenate([drive_at(int(steps[0]) + age) for age in range(_MEMORY)])
         else:
-            needed, index = np.unique(steps[:, None] + delays, return_inverse=True)
-            drawn = drive(needed)
-            for delay, rows in zip(delays, index.reshape(len(steps), -1).T, strict=True):
-                total += weights[delay] * drawn[rows]
-        return sigmoid.take(total.view(np.uint16))
+            needed, index = np.unique(steps[:, None] + np.arange(_MEMORY), return_inverse=True)
+            total = weights @ drive(needed)[index.reshape(-1, _MEMORY)]
+        return sigmoid.take(np.rint(total / 64).astype(np.intp) + 2**15)
 
     return levels
