@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from PyQt6.QtCore import QAbstractListModel, QModelIndex, QPoint, QRect, QRectF, QSize, Qt
-from PyQt6.QtGui import QColor, QPainter, QPen
+from PyQt6.QtGui import QColor, QPainter, QPen, QResizeEvent
 from PyQt6.QtWidgets import (
     QComboBox,
     QGridLayout,
@@ -17,12 +17,15 @@ from PyQt6.QtWidgets import (
 
 from rigapp.online.mapper import natural_order
 from rigapp.session.events import now
+from rigapp.stimuli.movie import Place
 from rigapp.viewer import theme
+from rigapp.viewer.images import draw_fitted
 from rigapp.viewer.link import Link
 from rigapp.viewer.panel import Panel, text_label
 from rigapp.viewer.saving import offer_saving
 
-_TILE = QSize(92, 122)
+#: The least width of a tile, and the height of its two lines of text.
+_SMALL_PX, _TEXT_PX = 84, 30
 _SORTS = {
     "By channel": None,
     "By significance": "peak_z",
@@ -96,6 +99,23 @@ class Grid(Panel):
         wanted = self.search.text().strip().casefold()
         self.model.arrange([unit for unit in units.tolist() if wanted in str(labels[unit]).casefold()])
         self._sorted_s = now()
+        self._size_tiles()
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        self._size_tiles()
+
+    def _size_tiles(self) -> None:
+        """As large as lets all units be seen at once, or else the smallest."""
+        bar = self.tiles.verticalScrollBar()
+        width_px = self.tiles.width() - (bar.sizeHint().width() if bar else 0) - 2
+        most = max(width_px // _SMALL_PX, 1)
+        for columns in range(min(2, most), most + 1):
+            tile = QSize(width_px // columns, width_px // columns + _TEXT_PX)
+            if -(-len(self.state.results.labels) // columns) * tile.height() <= self.tiles.height():
+                break
+        if tile != self.tiles.gridSize():
+            self.tiles.setGridSize(tile)
+            self.tiles.reset()
 
     def step(self, by: int) -> None:
         """Select the unit that many tiles on."""
@@ -105,19 +125,20 @@ class Grid(Panel):
             self.tiles.scrollTo(self.model.index(row))
 
     def wish(self, wishes: dict[str, Any]) -> None:
-        viewport = self.tiles.viewport()
+        viewport, tile = self.tiles.viewport(), self.tiles.gridSize()
         assert viewport
         # Tiles have gaps between them, so look at a few heights for the first one.
-        rows = (self.tiles.indexAt(QPoint(_TILE.width() // 2, y)).row() for y in (0, 8))
+        rows = (self.tiles.indexAt(QPoint(tile.width() // 2, y)).row() for y in (0, 8))
         first = max(next((row for row in rows if row >= 0), 0), 0)
-        count = max(viewport.width() // _TILE.width(), 1) * (viewport.height() // _TILE.height() + 2)
+        count = max(viewport.width() // tile.width(), 1) * (viewport.height() // tile.height() + 2)
         wishes["visible"] = tuple(self.model.units[first : first + count])
 
     def _lay_out(self) -> None:
         tiles = self.tiles
         tiles.setObjectName("units")
         tiles.setModel(self.model)
-        tiles.setItemDelegate(_Tile(self.link, self.model))
+        tiles.setItemDelegate(_Tile(self.link, self.model, tiles))
+        tiles.setGridSize(QSize(_SMALL_PX, _SMALL_PX + _TEXT_PX))
         tiles.setFlow(QListView.Flow.LeftToRight)
         tiles.setWrapping(True)
         tiles.setResizeMode(QListView.ResizeMode.Adjust)
@@ -165,12 +186,12 @@ class _Order(QAbstractListModel):
 
 
 class _Tile(QStyledItemDelegate):
-    def __init__(self, link: Link, order: _Order) -> None:
+    def __init__(self, link: Link, order: _Order, tiles: QListView) -> None:
         super().__init__(order)
-        self._link, self._order = link, order
+        self._link, self._order, self._tiles = link, order, tiles
 
     def sizeHint(self, option: QStyleOptionViewItem, index: QModelIndex) -> QSize:
-        return _TILE
+        return self._tiles.gridSize()
 
     def paint(self, painter: QPainter | None, option: QStyleOptionViewItem, index: QModelIndex) -> None:
         results, choice, name = self._link.state.results, self._link.choice, self._order.data(index)
@@ -183,13 +204,11 @@ class _Tile(QStyledItemDelegate):
         painter.fillRect(tile, QColor(theme.RAISED if unit == choice.unit else theme.WINDOW))
         painter.fillRect(frame, QColor(theme.PLOT))
         if choice.block is not None and (levels := results.thumbnails[choice.block].get(unit)) is not None:
-            _draw_thumbnail(painter, frame, levels)
+            _draw_thumbnail(painter, frame, levels, results.places.get(choice.block))
         if unit == choice.unit:
             painter.setPen(QPen(QColor(theme.BLUE), 2, join=Qt.PenJoinStyle.MiterJoin))
             painter.drawRect(tile)
-        font = painter.font()
-        font.setPixelSize(11)
-        painter.setFont(font)
+        painter.setFont(theme.small_font())
         line = QRect(frame.left(), frame.bottom() + 4, frame.width(), 14)
         painter.setPen(QColor(theme.TEXT))
         painter.drawText(
@@ -204,9 +223,10 @@ class _Tile(QStyledItemDelegate):
         painter.restore()
 
 
-def _draw_thumbnail(painter: QPainter, frame: QRect, levels: Any) -> None:
+def _draw_thumbnail(painter: QPainter, frame: QRect, levels: Any, place: Place | None) -> None:
     if levels.shape[1] > 1:
-        painter.drawImage(frame, theme.image_of(theme.coloured(levels, 127)))
+        # Lag runs upwards, as in the large plot.
+        draw_fitted(painter, QRectF(frame), theme.coloured(levels if place else levels[::-1], 127), place)
         return
     # One value a lag is a time course.
     middle, width = frame.center().y(), frame.width() / len(levels)

@@ -12,12 +12,12 @@ from rigapp.config.record import BlockRecord
 from rigapp.errors import RigError
 from rigapp.stimuli.movie import Checks, Movie, Picture, Place
 from rigapp.viewer import theme
+from rigapp.viewer.images import placing
 from rigapp.viewer.link import Link
 from rigapp.viewer.outlines import bounds, outline
 from rigapp.viewer.panel import Panel
 from rigapp.viewer.plot import Plot
 from rigapp.viewer.population import FieldLines
-from rigapp.viewer.unit.plots import placing
 
 #: Mean luminance. The copy is dimmer than the screen, so that the lines on it can be read.
 _GREY, _SWING = 72, 56

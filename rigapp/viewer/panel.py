@@ -25,8 +25,11 @@ class Panel(QWidget):
 
     @property
     def seen(self) -> bool:
-        # A dock behind another's tab counts as visible to Qt, but has no region.
-        return self.isVisible() and not self.visibleRegion().isEmpty()
+        window = self.window()
+        if window is None or not self.isVisible():
+            return False
+        # A dock behind another's tab counts as visible to Qt, which moves it out of the window.
+        return window.rect().contains(self.mapTo(window, self.rect().center()))
 
     def refresh(self, at_once: bool = False) -> None:
         news = [self.state.news[topic] for topic in ("session", "choice", *self.topics)]

@@ -9,7 +9,6 @@ import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
 from PyQt6.QtCore import Qt
-from PyQt6.QtGui import QFont
 from PyQt6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from rigapp.viewer import theme
@@ -33,7 +32,7 @@ class Plot(QWidget):
         self.widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         for side in ("left", "bottom"):
-            style_axis(self.item.getAxis(side))
+            _style_axis(self.item.getAxis(side))
         self._set: dict[str, Any] = {}
         self.set_labels(x_label, y_label)
         layout = QVBoxLayout(self)
@@ -41,6 +40,10 @@ class Plot(QWidget):
         layout.addWidget(self.widget)
         self.setMinimumSize(90, 60)
         offer_saving(self)
+
+    def save_with_parent(self) -> None:
+        """Leave the right click to the widget around it, for a plot that says little alone."""
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
 
     @property
     def title(self) -> str:
@@ -101,10 +104,8 @@ class Plot(QWidget):
         return new
 
 
-def style_axis(axis: Any) -> None:
-    font = QFont()
-    font.setPixelSize(11)
-    axis.setStyle(tickFont=font, tickLength=3, maxTickLevel=0, maxTextLevel=0)
+def _style_axis(axis: Any) -> None:
+    axis.setStyle(tickFont=theme.small_font(), tickLength=3, maxTickLevel=0, maxTextLevel=0)
     axis.setTickDensity(1.3)
     axis.setPen(theme.LINE)
     axis.setTextPen(theme.DIM)

@@ -14,6 +14,7 @@ from rigapp.online.views.unit import UnitView
 from rigapp.online.views.wire import View
 from rigapp.session.events import TABLES, Event, Table, now
 from rigapp.session.status import Status
+from rigapp.stimuli.movie import Place
 
 #: How much of the flips and the gaze is kept.
 RECENT_S = 5.0
@@ -30,6 +31,8 @@ class Results:
     #: By block, then by unit.
     thumbnails: dict[int, dict[int, NDArray[np.int8]]] = field(default_factory=lambda: defaultdict(dict))
     fields: dict[int, dict[int, Field]] = field(default_factory=lambda: defaultdict(dict))
+    #: The size and turn of each block's thumbnails, if they are pictures of the screen.
+    places: dict[int, Place] = field(default_factory=dict)
     unit: UnitView | None = None
     #: The newest view of each other topic.
     views: dict[str, View] = field(default_factory=dict)
@@ -46,7 +49,12 @@ class Results:
         """Each unit's field from this block or, failing that, from the latest other one that placed it."""
         blocks = sorted(self.fields, key=lambda index: (index == block, index))
         fits = ((unit, fit) for index in blocks for unit, fit in self.fields[index].items())
-        return {unit: fit for unit, fit in fits if fit.center_deg}
+        # Bars place a field along one axis only, so any other fit is better.
+        return {
+            unit: fit
+            for unit, fit in sorted(fits, key=lambda each: bool(each[1].length_deg))
+            if fit.center_deg
+        }
 
     @property
     def tally(self) -> dict[str, Any]:
@@ -63,11 +71,16 @@ class Results:
                 for name in COLUMNS:
                     self.survey(fields["block"])[name][view.arrays["units"]] = view.arrays[name]
             case "thumbnails":
+                if fields["place"]:
+                    self.places[fields["block"]] = Place((0.0, 0.0), *fields["place"])
                 self.thumbnails[fields["block"]].update(
                     zip(fields["units"], view.arrays["images"], strict=True)
                 )
             case "fields":
                 for block, unit, fit in fields["fits"]:
+                    if fit["width_deg"] is None and fit["x_deg"] is not None:
+                        # A field seen through bars lies along them.
+                        fit["envelope_deg"] = self.records[block]["stimulus"].get("orientation_deg")
                     self.fields[block][unit] = Field(**fit)
             case "unit":
                 self.unit = UnitView.unpacked(view)
@@ -159,6 +172,7 @@ class State:
         if view.topic == "session":
             self.results, self.profile = Results(), Profile.model_validate(view.fields["profile"])
         self.results.add(view)
+        self.heard_s["view"] = now()
         self.news[view.topic] += 1
 
     def _forget_run(self) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
-from PyQt6.QtGui import QColor, QImage, QPalette
+from PyQt6.QtGui import QColor, QFont, QPalette
 from PyQt6.QtWidgets import QApplication
 
 WINDOW, PLOT, RAISED, LINE = "#1b1e24", "#111318", "#2a2f38", "#3a414d"
@@ -62,13 +62,13 @@ def apply_theme(application: QApplication) -> None:
     pg.setConfigOptions(background=PLOT, foreground=DIM, imageAxisOrder="row-major", antialias=True)
 
 
+def small_font() -> QFont:
+    font = QFont()
+    font.setPixelSize(11)
+    return font
+
+
 def coloured(values: NDArray[Any], limit: float) -> NDArray[np.uint8]:
     """(..., RGB), with full colour at plus and minus `limit`."""
     levels = np.rint(np.clip(values * (127 / limit), -127, 127)).astype(np.intp)
     return COLOURS[levels + 127]
-
-
-def image_of(rgb: NDArray[np.uint8]) -> QImage:
-    """From (row, column, RGB), with row 0 at the top."""
-    height, width, _ = rgb.shape
-    return QImage(rgb.tobytes(), width, height, 3 * width, QImage.Format.Format_RGB888).copy()

@@ -3,11 +3,13 @@
 from collections.abc import Collection
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import asdict, dataclass
+from time import thread_time
 from typing import Any
 
 import numpy as np
 
-from rigapp.analysis.fields import fit_field
+from rigapp.analysis.fields import Field, fit_field
+from rigapp.analysis.maps import Maps
 from rigapp.online.mapper import Mapper
 from rigapp.online.views.survey import Survey
 from rigapp.online.views.wire import View
@@ -15,7 +17,7 @@ from rigapp.session.events import now
 
 #: A unit is fitted again when its spikes have grown by this factor.
 _SELECTED_GROWTH, _GROWTH = 1.03, 1.3
-#: The rest after a fit, in units of the time that it took.
+#: The rest after a fit, in units of the processor time that it took.
 _REST = 5.0
 
 
@@ -32,23 +34,24 @@ class Fits:
         self._mapper = mapper
         self._fits: dict[int, dict[int, _Fit]] = {}
         self._thread = ThreadPoolExecutor(1)
-        self._running: tuple[int, int, int, Future[Any]] | None = None
-        self._began_s = self._due_s = 0.0
+        self._running: tuple[int, int, int, Future[tuple[Field, float]]] | None = None
+        self._due_s = 0.0
 
     def advance(self, block: int, survey: Survey, selected: Collection[int]) -> None:
         """Collect a fit that is ready, and begin the next that is due. Never waits."""
         if self._running and self._running[-1].done():
             (fitted, unit, n_spikes, future), self._running = self._running, None
-            self._due_s = now() + (0.0 if self._mapper.finished else (now() - self._began_s) * _REST)
+            field, cost_s = future.result()
+            self._due_s = now() + (0.0 if self._mapper.finished else cost_s * _REST)
             self.version += 1
-            self._fits.setdefault(fitted, {})[unit] = _Fit(n_spikes, self.version, asdict(future.result()))
+            self._fits.setdefault(fitted, {})[unit] = _Fit(n_spikes, self.version, asdict(field))
         if self._running or now() < self._due_s:
             return
         if (stalest := self.stalest(block, survey, selected)) is None:
             self._due_s = now() + 0.1
             return
-        maps, self._began_s = self._mapper.blocks[block].accumulator.maps([stalest]), now()
-        self._running = block, stalest, int(maps.n_spikes[0]), self._thread.submit(fit_field, maps, 0)
+        maps = self._mapper.blocks[block].accumulator.maps([stalest])
+        self._running = block, stalest, int(maps.n_spikes[0]), self._thread.submit(_timed_fit, maps)
 
     def stalest(self, block: int, survey: Survey, selected: Collection[int]) -> int | None:
         """The significant unit that most needs a new fit, if any does."""
@@ -78,3 +81,8 @@ class Fits:
 
     def close(self) -> None:
         self._thread.shutdown(wait=False)
+
+
+def _timed_fit(maps: Maps) -> tuple[Field, float]:
+    began_s = thread_time()
+    return fit_field(maps, 0), thread_time() - began_s

@@ -64,7 +64,9 @@ def _answer(orders: dict[str, Any]) -> bytes:
     picture = io.BytesIO()
     maps = replace(maps, extras={**maps.extras, "sync": np.array(session.sync_label)})
     maps_figure(maps, method.name).savefig(picture, format="png")
-    message = f"{method.name}, from {maps.n_spikes[0]:,} spikes in the {maps.duration_s:.0f} s recorded so far."
+    message = (
+        f"{method.name}, from {maps.n_spikes[0]:,} spikes in the {maps.duration_s:.0f} s recorded so far."
+    )
     png = np.frombuffer(picture.getvalue(), np.uint8)
     return View("method", {"state": "done", "message": message}, {"png": png}).to_bytes()
 

@@ -58,8 +58,12 @@ class Survey:
         return View("survey", {"block": self._block}, {"units": units, **columns})
 
     def thumbnails(self, units: list[int]) -> View:
+        layout = self._sums.movie.layout
+        # The other thumbnails are plots against lag.
+        on_screen = layout.kind in ("checks", "sparse", "hartley") and layout.shape[0] > 1
+        place = layout.place and on_screen and (layout.place.size_deg, layout.place.orientation_deg)
         images = np.stack([self._thumbnails[unit] for unit in units])
-        return View("thumbnails", {"block": self._block, "units": units}, {"images": images})
+        return View("thumbnails", {"block": self._block, "units": units, "place": place}, {"images": images})
 
     def _read(self, units: NDArray[np.intp], n_spikes: NDArray[np.int64]) -> None:
         accumulator = self._sums.accumulator

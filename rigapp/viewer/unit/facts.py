@@ -1,10 +1,41 @@
 """The selected unit in numbers."""
 
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QGridLayout, QWidget
+
 from rigapp.analysis.fields import Field
 from rigapp.online.views.unit import UnitView
+from rigapp.viewer import theme
+from rigapp.viewer.panel import text_label
 
 _SIGNS = {1: "ON", -1: "OFF", 0: "ON and OFF"}
 _MODELS = {"gaussian": "Gaussian", "gabor": "Gabor"}
+_MOST_ROWS = 13
+
+
+class FactTable(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.rows: dict[str, str] = {}
+        self._labels = [
+            (text_label(style=f"color: {theme.DIM}"), text_label(wrap=True)) for _ in range(_MOST_ROWS)
+        ]
+        self.setFixedWidth(250)
+        layout = QGridLayout(self)
+        layout.setContentsMargins(2, 8, 0, 0)
+        layout.setVerticalSpacing(3)
+        for row, (name, value) in enumerate(self._labels):
+            layout.addWidget(name, row, 0, Qt.AlignmentFlag.AlignTop)
+            layout.addWidget(value, row, 1)
+        layout.setColumnStretch(1, 1)
+        layout.setRowStretch(_MOST_ROWS, 1)
+
+    def draw(self, rows: dict[str, str]) -> None:
+        self.rows, texts = rows, [*rows.items(), *[("", "")] * _MOST_ROWS]
+        for labels, pair in zip(self._labels, texts, strict=False):
+            for label, text in zip(labels, pair, strict=True):
+                label.setText(text)
+                label.setVisible(bool(text))
 
 
 def verdict(view: UnitView) -> str:

@@ -83,7 +83,7 @@ def map_figure(view: UnitView, lag: int, truth: Array | None) -> Figure:
     limit = round_limit(peak if view.extras["significant"] and peak else max(peak, FAINT * noise))
     truths = {}
     if truth is not None and truth.shape == view.kernel.shape:
-        scaled = truth * (float(np.abs(view.kernel).max()) if view.extras["significant"] else limit)
+        scaled = truth * (float(np.abs(view.kernel).max()) or limit)
         truths = _layers(replace(view, kernel=scaled, extras={}))
     course = _time_course(view, layers, truths, noise)
     if view.kernel.shape[1:3] == (1, 1):
@@ -97,12 +97,12 @@ def map_figure(view: UnitView, lag: int, truth: Array | None) -> Figure:
         _picture(view, f"True field{name and ', '}{name}", values, limit) for name, values in truths.items()
     ]
     if truth is not None and not truth.any():
-        true = [replace(picture, title="True field: no linear part") for picture in true[:1]]
+        true = [replace(picture, title="True field: none linear") for picture in true]
     if pictures[0].against_lag:
         figure = Figure([], course, section=_profile(view, pictures, list(layers), lag, noise))
     else:
-        pictures += [_fourier_plane(view)] if "fourier" in view.extras else []
-        figure = Figure([], course, strip=pictures)
+        plane = [_fourier_plane(view)] if "fourier" in view.extras else []
+        figure, true = Figure([], course, strip=pictures + plane), true + plane
     rows = [pictures + true] if len(pictures + true) <= 3 else [pictures, true]
     return replace(figure, rows=[list(row) for row in rows])
 
@@ -180,4 +180,4 @@ def _spectrum(view: UnitView, layers: dict[str, Array]) -> Chart:
         Trace(name, CHANNEL_COLOURS.get(name, theme.ORANGE), np.abs(waves @ values[:, 0, 0]))
         for name, values in layers.items()
     ]
-    return Chart("Its amplitude spectrum", "frequency (Hz)", "spikes/s per contrast", frequencies_hz, traces)
+    return Chart("Amplitude spectrum", "frequency (Hz)", "spikes/s per contrast", frequencies_hz, traces)

@@ -3,19 +3,26 @@
 from typing import Any
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QGridLayout, QHBoxLayout, QPushButton, QSlider, QTabWidget, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import (
+    QHBoxLayout,
+    QPushButton,
+    QSizePolicy,
+    QSlider,
+    QTabWidget,
+    QVBoxLayout,
+    QWidget,
+)
 
-from rigapp.analysis.fields import Field
 from rigapp.online.views.unit import UnitView
 from rigapp.viewer import theme
 from rigapp.viewer.link import Link
 from rigapp.viewer.panel import Panel, text_label
-from rigapp.viewer.unit.facts import facts, verdict
-from rigapp.viewer.unit.figures import Figure, Picture, map_figure
-from rigapp.viewer.unit.plots import ChartPlot, PicturePlot
+from rigapp.viewer.unit.facts import FactTable, facts, verdict
+from rigapp.viewer.unit.figures import LAG, Picture
+from rigapp.viewer.unit.maps import Maps, field_of, figure_of
+from rigapp.viewer.unit.plots import ChartPlot
 from rigapp.viewer.unit.responses import Gain, Repeats
 from rigapp.viewer.unit.strip import Strip
-from rigapp.viewer.unit.tuning import drifting_figure, flashed_figure
 
 
 class UnitPanel(Panel):
@@ -32,7 +39,7 @@ class UnitPanel(Panel):
             text_label(),
             QPushButton("Peak"),
         )
-        self.fact_names, self.fact_values = text_label(style=f"color: {theme.DIM}"), text_label(wrap=True)
+        self.facts = FactTable()
         self.tabs, self.repeats, self.gain = QTabWidget(), Repeats(link), Gain(link)
         self._body, self._lag_row = QWidget(), QWidget()
         self._identity: object = None
@@ -70,14 +77,12 @@ class UnitPanel(Panel):
         if style != self.verdict.styleSheet():
             self.verdict.setStyleSheet(style)
         self.note.setText(" ".join(filter(None, [self._sync_note(), view.note])))
-        rows = facts(view, _field(self.link, view))
-        self.fact_names.setText("\n".join(rows))
-        self.fact_values.setText("\n".join(rows.values()))
+        self.facts.draw(facts(view, field_of(self.link, view)))
         self._draw_lags(view)
         self._offer_tabs(view)
 
     def _draw_lags(self, view: UnitView) -> None:
-        lag, figure = _figure(self.link, view)
+        lag, figure = figure_of(self.link, view)
         lag_ms = view.lags_s[lag] * 1000
         self.slider.blockSignals(True)
         self.slider.setMaximum(len(view.lags_s) - 1)
@@ -92,6 +97,9 @@ class UnitPanel(Panel):
         if figure.section:
             self.section.draw(figure.section)
         self.course.draw(figure.course, lag_ms)
+        name = "Time course" if figure.course.x_label == LAG else figure.course.title
+        if name != self.tabs.tabText(0):
+            self.tabs.setTabText(0, name)
 
     def _offer_tabs(self, view: UnitView) -> None:
         """A tab comes to the front when it first has something to show."""
@@ -121,8 +129,6 @@ class UnitPanel(Panel):
         self.lag.setMinimumWidth(90)
         self.section.setFixedHeight(130)
         self.verdict.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        self.fact_values.setFixedWidth(150)
-        self.fact_names.setFixedWidth(76)
         for index, (tab, name) in enumerate(
             ((self.course, "Time course"), (self.repeats, "Repeats"), (self.gain, "Gain against bandwidth"))
         ):
@@ -130,79 +136,20 @@ class UnitPanel(Panel):
             self.tabs.setTabVisible(index, index == 0)
         head = _row(None, (self.name, 2), (self.count, 0), (self.verdict, 3))
         _row(self._lag_row, (self.lag, 0), (self.slider, 1), (self.peak, 0))
-        foot = _row(None, (self.tabs, 1), (self.fact_names, 0), (self.fact_values, 0))
-        for label in (self.fact_names, self.fact_values):
-            label.setAlignment(Qt.AlignmentFlag.AlignTop)
-            label.setContentsMargins(0, 28, 0, 0)
-        self.tabs.setMinimumHeight(200)
+        _row(foot := QWidget(), (self.tabs, 1), (self.facts, 0))
+        # Its height is a share of the panel's, however many facts there are, so the maps hold still.
+        foot.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
+        foot.setMinimumHeight(170)
         body, layout = QVBoxLayout(self._body), QVBoxLayout(self)
         body.setContentsMargins(0, 0, 0, 0)
         body.addWidget(self.maps, 3)
         for widget in (self.note, self._lag_row, self.strip, self.section):
             body.addWidget(widget)
-        body.addLayout(foot, 2)
+        body.addWidget(foot, 2)
         layout.setContentsMargins(0, 6, 0, 4)
         layout.addLayout(head)
         layout.addWidget(self._body, 1)
-
-
-class Maps(Panel):
-    """The main plots. They are the only thing redrawn as fast as spikes come."""
-
-    topics = ("unit", "truth", "fields")
-    period_s = 0.0
-
-    def __init__(self, link: Link) -> None:
-        super().__init__(link)
-        self.plots: list[PicturePlot | ChartPlot] = []
-        #: The view that is drawn.
-        self.view: UnitView | None = None
-        self._kinds: list[list[type]] = []
-        self._layout = QGridLayout(self)
-        self._layout.setContentsMargins(0, 0, 0, 0)
-        self._layout.setSpacing(4)
-        self.setMinimumHeight(160)
-
-    def draw(self) -> None:
-        view = self.view = self.state.results.unit
-        if view is None:
-            return
-        lag, figure = _figure(self.link, view)
-        self._arrange([[type(part) for part in row] for row in figure.rows])
-        for plot, part in zip(self.plots, (part for row in figure.rows for part in row), strict=True):
-            if isinstance(plot, PicturePlot) and isinstance(part, Picture):
-                plot.draw(part, lag, view.lags_s[lag] * 1000, _field(self.link, view))
-            elif isinstance(plot, ChartPlot) and not isinstance(part, Picture):
-                plot.draw(part)
-
-    def _arrange(self, kinds: list[list[type]]) -> None:
-        if kinds == self._kinds:
-            return
-        for plot in self.plots:
-            self._layout.removeWidget(plot)
-            plot.hide()
-            plot.deleteLater()
-        self._kinds, self.plots = kinds, []
-        for row, each in enumerate(kinds):
-            for column, kind in enumerate(each):
-                self.plots.append(PicturePlot() if kind is Picture else ChartPlot())
-                self._layout.addWidget(self.plots[-1], row, column)
-
-
-def _field(link: Link, view: UnitView) -> Field | None:
-    return link.state.results.fields[view.block].get(view.unit) if view.extras["significant"] else None
-
-
-def _figure(link: Link, view: UnitView) -> tuple[int, Figure]:
-    picked = link.choice.picked_lag
-    lag = view.extras["peak_lag"] if picked is None else min(picked, len(view.lags_s) - 1)
-    if view.layout.kind == "flashed":
-        return lag, flashed_figure(view, lag)
-    if view.layout.kind == "drifting":
-        return lag, drifting_figure(view)
-    truth = link.state.results.views.get("truth")
-    matches = truth and (truth.fields["block"], truth.fields["unit"]) == (view.block, view.unit)
-    return lag, map_figure(view, lag, truth.arrays.get("kernel") if truth and matches else None)
+        layout.addStretch()
 
 
 def _row(parent: QWidget | None, *parts: tuple[QWidget, int]) -> QHBoxLayout:

@@ -1,25 +1,19 @@
-"""Draws a `Picture` with its colour bar, and a `Chart`."""
+"""Draws a `Picture`, a colour bar and a `Chart`."""
 
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import QRectF
-from PyQt6.QtGui import QTransform
+from PyQt6.QtCore import QRectF, Qt
+from PyQt6.QtGui import QColor, QPainter, QPaintEvent
+from PyQt6.QtWidgets import QWidget
 
 from rigapp.analysis.fields import Field
-from rigapp.stimuli.movie import Place
 from rigapp.viewer import theme
+from rigapp.viewer.images import draw_fitted, placing
 from rigapp.viewer.outlines import bounds, field_outlines, outline
-from rigapp.viewer.plot import Plot, span, style_axis
+from rigapp.viewer.plot import Plot, span
 from rigapp.viewer.unit.figures import LAG, Chart, Picture
-
-
-def placing(place: Place, shape: tuple[int, ...]) -> QTransform:
-    """From an image's (column, row), with row 0 at the top, to axes whose y points up."""
-    transform = QTransform().translate(*place.center_deg).rotate(place.orientation_deg)
-    transform.scale(place.size_deg[0] / shape[1], -place.size_deg[1] / shape[0])
-    return transform.translate(-shape[1] / 2, -shape[0] / 2)
 
 
 class PicturePlot(Plot):
@@ -29,7 +23,6 @@ class PicturePlot(Plot):
         self.item.addItem(self.image)
         self._edge, self.ellipse = self.curve(theme.LINE, 1), self.curve(theme.TEXT, 1, dashed=True)
         self._lag = self.rule(0, theme.TEXT, dashed=True)
-        self.scale = self._add_colour_bar()
 
     def draw(self, picture: Picture, lag: int, lag_ms: float, field: Field | None) -> None:
         values = picture.values[::-1] if picture.against_lag else picture.values[lag]
@@ -43,9 +36,6 @@ class PicturePlot(Plot):
             self._edge.setData(*outline(picture.place), connect="finite")
             self.item.setAspectLocked(not picture.against_lag and picture.x_ticks is None)
             self.set_range(*bounds(outline(picture.place)))
-        if self.is_new("scale", (picture.limit, picture.scale_label)):
-            self.scale.setTicks([[(end, f"{end * picture.limit:g}") for end in (-1, -0.5, 0, 0.5, 1)]])
-            self.scale.setLabel(picture.scale_label, color=theme.DIM, **{"font-size": "11px"})
         if self.is_new("field", field if picture.on_screen else None):
             self.ellipse.setData(
                 *field_outlines([field] if field and picture.on_screen else []), connect="finite"
@@ -53,23 +43,36 @@ class PicturePlot(Plot):
         self._lag.setVisible(picture.against_lag)
         self._lag.setValue(lag_ms)
 
-    def _add_colour_bar(self) -> Any:
-        colours = pg.ImageItem(theme.COLOURS[:, None], levels=None, autoLevels=False)
-        colours.setRect(QRectF(0, -1, 1, 2))
-        bar = pg.ViewBox(enableMouse=False, enableMenu=False)
-        bar.addItem(colours)
-        bar.setRange(xRange=(0, 1), yRange=(-1, 1), padding=0)
-        bar.setFixedWidth(9)
-        scale = pg.AxisItem("right", linkView=bar)
-        style_axis(scale)
-        scale.setStyle(hideOverlappingLabels=False)
-        scale.setRange(-1, 1)
-        scale.setWidth(48)
-        self.item.layout.setContentsMargins(2, 6, 2, 2)
-        self.item.layout.setColumnFixedWidth(3, 6)
-        self.item.layout.addItem(bar, 2, 4)
-        self.item.layout.addItem(scale, 2, 5)
-        return scale
+
+class ColourBar(QWidget):
+    """The scale of the pictures to its left."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.limit, self.label = 1.0, ""
+        self.setFixedWidth(66)
+
+    def draw(self, picture: Picture) -> None:
+        if (self.limit, self.label) != (picture.limit, picture.scale_label):
+            self.limit, self.label = picture.limit, picture.scale_label
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        painter, bar = QPainter(self), QRectF(0, 34, 10, max(self.height() - 76, 20))
+        painter.fillRect(self.rect(), QColor(theme.PLOT))
+        draw_fitted(painter, bar, theme.COLOURS[::-1, None], None)
+        painter.setFont(theme.small_font())
+        painter.setPen(QColor(theme.DIM))
+        for share in (-1, -0.5, 0, 0.5, 1):
+            top = bar.center().y() - share * bar.height() / 2 - 8
+            painter.drawText(
+                QRectF(14, top, 52, 16), Qt.AlignmentFlag.AlignVCenter, f"{share * self.limit:g}"
+            )
+        painter.rotate(-90)
+        painter.drawText(
+            QRectF(-self.height(), 48, self.height(), 16), Qt.AlignmentFlag.AlignCenter, self.label
+        )
+        painter.end()
 
 
 class ChartPlot(Plot):
@@ -105,7 +108,9 @@ class ChartPlot(Plot):
         self.set_title(chart.title)
         self.set_labels(chart.x_label, chart.y_label)
         self.set_ticks("bottom", chart.x_ticks)
-        named = {trace.name: trace.colour for trace in reversed(chart.traces) if trace.name}
+        named = {
+            trace.name: trace.colour for trace in sorted(chart.traces, key=lambda t: t.dashed) if trace.name
+        }
         self.set_legend(list(named.items()) if len(named) > 1 else [])
         ends = np.concatenate([chart.x, [at for at, _ in chart.x_ticks or ()], [] if len(chart.x) else [0]])
         pad = 0.04 * float(np.ptp(ends)) * chart.dots if np.ptp(ends) else 0.5

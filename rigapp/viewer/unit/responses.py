@@ -28,7 +28,7 @@ class Repeats(Panel):
         layout.setSpacing(0)
         for plot in (self.raster, self.psth):
             layout.addWidget(plot, 1)
-            plot.setContextMenuPolicy(plot.widget.contextMenuPolicy())
+            plot.save_with_parent()
         offer_saving(self)
 
     def wish(self, wishes: dict[str, Any]) -> None:

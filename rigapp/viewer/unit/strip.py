@@ -2,15 +2,13 @@
 
 import numpy as np
 from PyQt6.QtCore import QRectF, Qt, pyqtSignal
-from PyQt6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QTransform
+from PyQt6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen
 from PyQt6.QtWidgets import QWidget
 
-from rigapp.stimuli.movie import Place
 from rigapp.viewer import theme
-from rigapp.viewer.outlines import bounds, outline
+from rigapp.viewer.images import draw_fitted
 from rigapp.viewer.saving import offer_saving
 from rigapp.viewer.unit.figures import Array, Picture
-from rigapp.viewer.unit.plots import placing
 
 _LABEL_PX, _GAP_PX = 20, 4
 
@@ -41,18 +39,17 @@ class Strip(QWidget):
 
     @property
     def _side_px(self) -> int:
-        return {1: 76, 2: 54}.get(len(self._pictures), 40)
+        return {1: 76, 2: 56}.get(len(self._pictures), 46)
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         painter, side = QPainter(self), self._side_px
         painter.fillRect(self.rect(), QColor(theme.PLOT))
-        font = painter.font()
-        font.setPixelSize(11)
-        painter.setFont(font)
+        painter.setFont(theme.small_font())
         for lag, left in self._columns():
             for row, picture in enumerate(self._pictures):
                 frame = QRectF(left, row * side + _GAP_PX, side - _GAP_PX, side - _GAP_PX)
-                _draw_map(painter, frame, picture, lag)
+                rgb = theme.coloured(picture.values[lag], picture.limit)
+                draw_fitted(painter, frame, rgb, picture.place if picture.x_ticks is None else None)
                 painter.setPen(QPen(QColor(theme.BLUE if lag == self._lag else theme.RAISED)))
                 painter.drawRect(frame)
             painter.setPen(QColor(theme.TEXT if lag == self._lag else theme.DIM))
@@ -71,13 +68,3 @@ class Strip(QWidget):
         lags = self.lags
         left = (self.width() - len(lags) * self._side_px + _GAP_PX) // 2
         return [(lag, left + column * self._side_px) for column, lag in enumerate(lags)]
-
-
-def _draw_map(painter: QPainter, frame: QRectF, picture: Picture, lag: int) -> None:
-    size = picture.place.size_deg if picture.x_ticks is None else (1.0, 1.0)
-    place = Place((0.0, 0.0), size, picture.place.orientation_deg)
-    scale = frame.width() / 2 / max(high for _, high in bounds(outline(place)))
-    to_frame = QTransform(scale, 0, 0, -scale, frame.center().x(), frame.center().y())
-    painter.setTransform(placing(place, picture.values.shape[1:]) * to_frame)
-    painter.drawImage(0, 0, theme.image_of(theme.coloured(picture.values[lag], picture.limit)))
-    painter.resetTransform()

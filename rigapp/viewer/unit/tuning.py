@@ -11,12 +11,11 @@ from rigapp.viewer.plot import round_limit
 from rigapp.viewer.unit.figures import LAG, Array, Chart, Figure, Picture, Ticks, Trace, against_lag
 
 AXES = {
-    "direction_deg": "direction (deg)",
     "orientation_deg": "orientation (deg)",
     "cycles_per_deg": "spatial frequency (cycles/deg)",
     "temporal_hz": "temporal frequency (Hz)",
     "contrast": "contrast",
-    "diameter_deg": "diameter (deg)",
+    "size_deg": "diameter (deg)",
 }
 _RATIO = "ln(p / p of a blank)"
 
@@ -61,7 +60,7 @@ def flashed_figure(view: UnitView, lag: int) -> Figure:
 def drifting_figure(view: UnitView) -> Figure:
     """A curve for each parameter that varies, through the best grating, of the gratings shown so far."""
     gratings, parameters = _gratings(view)
-    extras, charts = view.extras, list[Picture | Chart]()
+    extras, charts, times = view.extras, list[Picture | Chart](), []
     best = int(np.argmax(gratings == extras["best_condition"]))
     for name in _varied(parameters):
         on_line = extras["shown_s"][gratings] > 0
@@ -76,10 +75,11 @@ def drifting_figure(view: UnitView) -> Figure:
             Trace("F0", theme.ORANGE, extras["f0_hz"][shown], extras["f0_error_hz"][shown]),
         ]
         traces = traces if extras["spontaneous_hz"] else traces[1:]
-        charts.append(Chart("Tuning", AXES.get(name, name), "spikes/s", x, traces, 0, True, _ticks(values)))
-    response = Trace("", theme.ORANGE, view.kernel[:, 0, gratings[best]])
-    course = Chart("The best grating, less a blank", LAG, "spikes/s", view.lags_s * 1000, [response])
-    return Figure([charts] if len(charts) < 4 else [charts[:3], charts[3:]], course)
+        label = AXES.get(name, name).replace("orientation", "direction")
+        charts.append(Chart("Tuning", label, "spikes/s", x, traces, 0, True, _ticks(values)))
+        seconds = Trace("", theme.GREEN, extras["shown_s"][shown])
+        times.append(Chart("Time shown", label, "seconds", x, [seconds], 0, True, _ticks(values)))
+    return Figure([charts] if len(charts) < 4 else [charts[:3], charts[3:]], times[0])
 
 
 def _gratings(view: UnitView) -> tuple[Array, dict[str, Array]]:
