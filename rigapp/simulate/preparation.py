@@ -82,7 +82,7 @@ class Preparation:
         self._last_s = 0.0
 
     def handle(self, events: Iterable[Event]) -> list[Burst]:
-        """Take `block`, `flips`, `fixation` and `command` events, in the order posted, and ignore the rest."""
+        """Take `block`, `flips`, `fixation` and `command` events, in order, and ignore the rest."""
         bursts: list[Burst] = []
         flips: list[bytes] = []
         for event in events:
