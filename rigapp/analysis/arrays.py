@@ -61,12 +61,17 @@ def in_trials(recording: Recording, trial_steps: int) -> Recording:
 
 def counted_spikes(spec: str, counts: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
     """The step and the unit of each spike in counts of shape (step, unit)."""
-    step, unit = np.nonzero(counts)
-    values = counts[step, unit]
+    # A flat search, in the order of storage, is several times quicker than one in two dimensions.
+    by_unit = counts.flags.f_contiguous
+    stored = counts.T if by_unit else counts
+    flat = np.flatnonzero(stored != 0)
+    values, outer = stored.ravel()[flat].astype(np.float64), flat // stored.shape[1]
+    inner = flat - outer * stored.shape[1]
+    step, unit = (inner, outer) if by_unit else (outer, inner)
     for wrong, problem in (
         (~np.isfinite(values), "is empty, NaN or infinite. Fill it in, or cut those steps from both files"),
         (values < 0, "is negative. Give spikes per step"),
-        (values != np.rint(values), "is no whole number. Give spikes per step, or use --spikes for times"),
+        (values != values.round(), "is no whole number. Give spikes per step, or use --spikes for times"),
     ):
         if wrong.any():
             at = wrong.argmax()

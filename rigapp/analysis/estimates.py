@@ -64,7 +64,8 @@ def with_estimates(maps: Maps, results: Sequence[Estimate | str]) -> Maps:
             (len(results), *shape), {"i": -1, "b": False, "U": ""}.get(dtype.kind, np.nan), dtype
         )
         for unit, value in values.items():
-            extras[name][(unit, *map(slice, value.shape))] = value
+            where: tuple[Any, ...] = (unit, *map(slice, value.shape))
+            extras[name][where] = value
     for estimate in estimates.values():
         extras |= {name: np.asarray(value) for name, value in estimate.shared.items()}
     if "kernel" not in extras and estimates:

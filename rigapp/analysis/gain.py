@@ -12,6 +12,8 @@ from rigapp.errors import RigError
 Floats = NDArray[np.float64]
 _N_FOLDS = 12
 _SIGNIFICANCE = 0.01
+#: The usual 99% cuts into a narrow band, which would look like a loss of gain.
+_VARIANCE_KEPT = 0.9999
 #: The share of the narrowest bandwidth over which gains are compared. Its edge is poorly measured.
 _COMMON_SHARE = 0.8
 
@@ -54,12 +56,12 @@ def gain_against_bandwidth(recording: Recording, unit: int, lags: range) -> Esti
             [series.sums(part, counts / recording.bin_s) for part in np.array_split(here, _N_FOLDS)]
         )
         total = sums.sum(axis=0)
-        h1 = series.kernels(regress(total))[0]
-        partial = np.array([series.kernels(regress(total - part))[0] for part in sums])
+        h1 = series.kernels(regress(total, kept=_VARIANCE_KEPT))[0]
+        partial = np.array([series.kernels(regress(total - part, kept=_VARIANCE_KEPT))[0] for part in sums])
         partial_gains = np.einsum("fi,ij,fj->f", partial, common, partial)
         # Noise adds power of its own, which the folds' scatter measures.
         noise = np.trace(common @ np.atleast_2d(np.cov(partial.T, bias=True))) * (_N_FOLDS - 1)
-        kernels.append(h1)
+        kernels.append(series.kernels(regress(total))[0])
         gains.append(max(h1 @ common @ h1 - noise, 0.0))
         errors.append(float(jackknife_error(partial_gains)))
     gain, published = np.array(gains), np.sum(np.square(kernels), axis=1)

@@ -1,5 +1,7 @@
 """How much of a spike train a filter explains, whatever its nonlinearity (Sharpee et al. 2008)."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,7 +19,7 @@ def levels(output: Floats, n_levels: int = N_LEVELS) -> tuple[NDArray[np.intp], 
     return level, low + width * (np.arange(n_levels) + 0.5)
 
 
-def _scores(shown: Floats, spikes: Floats) -> Floats:
+def _scores(shown: NDArray[Any], spikes: NDArray[Any]) -> Floats:
     """I = sum P(x|spike) log2[P(x|spike) / P(x)] in bits, and F = sum P(x|spike)^2 / P(x) - 1."""
     fired = spikes > 0
     if not fired.any():
@@ -30,7 +32,7 @@ def _scores(shown: Floats, spikes: Floats) -> Floats:
 def information(output: Floats, counts: Floats) -> float:
     """The bits a spike carries about a filter's output, without correction for bias."""
     level, _ = levels(output)
-    return float(_scores(np.bincount(level).astype(np.float64), np.bincount(level, counts))[0])
+    return float(_scores(np.bincount(level), np.bincount(level, counts))[0])
 
 
 def corrected_scores(level: NDArray[np.intp], counts: Floats) -> Floats:
@@ -45,7 +47,7 @@ def corrected_scores(level: NDArray[np.intp], counts: Floats) -> Floats:
     subset[order] = np.arange(len(level)) % _N_SUBSETS
     n_levels = int(level.max()) + 1
     cell = subset * n_levels + level
-    shown = np.bincount(cell, minlength=_N_SUBSETS * n_levels).reshape(_N_SUBSETS, -1).astype(np.float64)
+    shown = np.bincount(cell, minlength=_N_SUBSETS * n_levels).reshape(_N_SUBSETS, -1)
     spikes = np.bincount(cell, counts, _N_SUBSETS * n_levels).reshape(_N_SUBSETS, -1)
     means = []
     for share in _SHARES:

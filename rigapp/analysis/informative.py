@@ -1,6 +1,7 @@
 """The search for the maximally informative dimension (Sharpee, Rust and Bialek 2004)."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,12 +80,10 @@ def smooth_information(output: Floats, counts: Floats) -> tuple[float, Floats]:
     upper = position - knot
     share = counts / max(counts.sum(), 1)
 
-    def histogram(total: Floats, above: Floats) -> Floats:
-        return total - above + np.roll(above, 1)
+    def histogram(total: NDArray[Any], above: NDArray[Any]) -> Floats:
+        return np.asarray(total - above + np.roll(above, 1))
 
-    shown = histogram(
-        np.bincount(knot, minlength=_N_KNOTS).astype(np.float64), np.bincount(knot, upper, _N_KNOTS)
-    ) / len(z)
+    shown = histogram(np.bincount(knot, minlength=_N_KNOTS), np.bincount(knot, upper, _N_KNOTS)) / len(z)
     fired = histogram(np.bincount(knot, share, _N_KNOTS), np.bincount(knot, share * upper, _N_KNOTS))
     ratio = (fired + 1e-9) / (shown + 1e-9)
     slope = per_sd * (share * np.diff(np.log(ratio))[knot] - np.diff(ratio)[knot] / len(z))

@@ -26,7 +26,7 @@ def joined(recordings: Sequence[Recording]) -> Recording:
     if not all(can_join(first.layout, other.layout) and other.bin_s == first.bin_s for other in recordings):
         raise RigError("These blocks differ in their grid, place or step, so they cannot be mapped together.")
     alike = len({(r.layout.scale, r.offset, r.stimulus.dtype) for r in recordings}) == 1
-    stimulus = np.concatenate(
+    stimulus: NDArray[Any] = np.concatenate(
         [
             r.stimulus
             if alike

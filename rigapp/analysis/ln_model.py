@@ -165,7 +165,7 @@ def _same_sign(filters: Floats, folds: _Folds) -> Floats:
     filters = filters / np.maximum(np.linalg.norm(filters, axis=1, keepdims=True), 1e-30)
     _, sta, covariance = folds.without()
     filters[filters @ covariance @ filters[0] < 0] *= -1
-    return -filters if filters.sum(axis=0) @ sta < 0 else filters
+    return np.asarray(-filters if filters.sum(axis=0) @ sta < 0 else filters)
 
 
 def _explained(repeat: NDArray[np.int64], output: Floats, counts: Floats) -> dict[str, Any]:

@@ -138,7 +138,8 @@ def _aliases(
     table = np.empty((len(sources), 3, sta.ndim), np.int64)
     for row, spot in enumerate(sorted(sources, key=lambda entry: -flat[entry])):
         flagged[spot] = True
-        table[row] = [
+        entries = [
             (lag, *np.unravel_index(check, sta.shape[1:])) for lag, check in (spot, *sorted(sources[spot]))
         ]
+        table[row] = np.array(entries)
     return {"alias": flagged.reshape(sta.shape), "alias_spot": table[:, 0], "alias_source": table[:, 1:]}

@@ -60,14 +60,14 @@ def cycle(order: int, tap: int) -> Cycle:
     return Cycle(order, tap, bits, window, position, packed(position[1 << np.arange(order)]))
 
 
-def m_transform(response: ArrayLike, order: int, tap: int) -> NDArray[np.float64]:
+def fast_m_transform(response: ArrayLike, order: int, tap: int) -> NDArray[np.float64]:
     """k[lag] = mean over i of response[i] * s[i - lag], for one cycle of 2^order - 1 steps and every lag."""
     sequence, values = cycle(order, tap), np.asarray(response, np.float64)
     if values.shape != (sequence.period,):
         raise RigError(
             f"The response has the shape {values.shape}, and one cycle has {sequence.period} steps."
         )
-    return sequence.spectrum(values)[sequence.register[-np.arange(sequence.period)]] / sequence.period
+    return sequence.spectrum(values / sequence.period).take(sequence.register[-np.arange(sequence.period)])
 
 
 @dataclass(frozen=True)
@@ -82,12 +82,13 @@ class Pass:
     last_step: int
 
     def registers(self, steps_earlier: NDArray[np.int64] | int) -> NDArray[np.int32]:
-        """(..., check): where `Cycle.spectrum` holds the correlation with each check, so many steps earlier."""
-        return self.cycle.register[(self.offsets - np.asarray(steps_earlier)[..., None]) % self.cycle.period]
+        """(..., check): where `Cycle.spectrum` holds each check's correlation, so many steps earlier."""
+        shifts = self.offsets - np.asarray(steps_earlier)[..., None]
+        return np.asarray(self.cycle.register[shifts % self.cycle.period])
 
 
 def find_passes(dark: NDArray[np.bool_], steps: NDArray[np.int64]) -> list[Pass]:
-    """Read order, tap, sign and the offsets from the frames `dark` (step, check) of rising `steps`.
+    """Read order, tap, sign and offsets from the frames `dark` (step, check) of rising `steps`.
 
     A pass runs for as long as it predicts every check, so any start, layout or rotation is found.
     """

@@ -28,15 +28,11 @@ def spike_triggered_covariance(recording: Recording, unit: int, lags: range) -> 
     """
     bins, counts = usable_counts(recording, unit, lags)
     weights = counts[bins]
-    max_size = min(_MAX_SIZE, np.count_nonzero(weights) // _SPIKES_PER_DIMENSION)
+    max_size = min(_MAX_SIZE, int(np.count_nonzero(weights)) // _SPIKES_PER_DIMENSION)
     if len(bins) < 8 * len(lags) or max_size < 2:
         raise RigError("too few steps or spikes to shift the spike train; record for longer")
-    patch = strongest_patch(recording, bins, counts, lags, int(max_size))
-    variance, axes = np.linalg.eigh(_covariance(patch, bins, np.ones(len(bins))))
-    shown = variance > _LEAST_VARIANCE * variance.mean()
-    if not shown.any():
-        raise RigError("the stimulus is constant")
-    whitening = axes[:, shown] / np.sqrt(variance[shown])
+    patch = strongest_patch(recording, bins, counts, lags, max_size)
+    whitening = _whitening(_covariance(patch, bins, np.ones(len(bins))), len(bins))
     eigenvalues, vectors = np.linalg.eigh(whitening.T @ _covariance(patch, bins, weights) @ whitening)
     eigenvalues, vectors = eigenvalues[::-1], whitening @ vectors[:, ::-1]
 
@@ -66,6 +62,18 @@ def spike_triggered_covariance(recording: Recording, unit: int, lags: range) -> 
             "patch": patch.embedded(np.ones(patch.size)) > 0,
         }
     )
+
+
+def _whitening(covariance: NDArray[np.float64], n_bins: int) -> NDArray[np.float64]:
+    """W with W' C W = 1. Noise that is as white as its length can show is only scaled, as is the custom."""
+    variance, axes = np.linalg.eigh(covariance)
+    if not variance[-1] > 0:
+        raise RigError("the stimulus is constant")
+    # The eigenvalues of white noise lie within about 2 sqrt(size / n_bins) of their mean.
+    if np.abs(variance / variance.mean() - 1).max() < min(3 * np.sqrt(len(variance) / n_bins), 0.5):
+        return np.asarray(np.eye(len(variance)) / np.sqrt(variance.mean()))
+    shown = variance > _LEAST_VARIANCE * variance.mean()
+    return np.asarray(axes[:, shown] / np.sqrt(variance[shown]))
 
 
 def _covariance(patch: Patch, bins: NDArray[np.int64], weights: NDArray[np.float64]) -> NDArray[np.float64]:

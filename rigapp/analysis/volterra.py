@@ -95,7 +95,7 @@ def single_input(
     """One value a bin, and how it was chosen: cos(phase - phase0) of a grating, or the strongest check."""
     values = recording.stimulus.reshape(len(counts), -1)
     if recording.layout.kind == "phase":
-        pair = values * recording.layout.scale
+        pair = values.astype(np.float64) * recording.layout.scale
         phase0 = _best_phase(pair, bins, counts, window)
         return pair @ [np.cos(phase0), np.sin(phase0)], {"phase0_cycles": phase0 / (2 * np.pi) % 1}
     patch = strongest_patch(recording, bins, counts, window, 64 * len(window))

@@ -27,7 +27,7 @@ def wavelet_frequencies(bin_s: float, highest_hz: float = np.inf) -> Floats:
     octaves = np.log2(min(highest_hz, 0.5 / bin_s) / _LOWEST_HZ)
     if octaves < 1:
         raise RigError("the steps are too long for wavelets, which start at 0.25 Hz")
-    return _LOWEST_HZ * 2 ** (np.arange(int(4 * octaves + 1e-9) + 1) / 4)
+    return np.asarray(_LOWEST_HZ * 2 ** (np.arange(int(4 * octaves + 1e-9) + 1) / 4))
 
 
 def morlet(signals: Signals, frequency_hz: float) -> tuple[slice, NDArray[np.float32]]:

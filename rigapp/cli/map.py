@@ -1,5 +1,7 @@
 """`rigapp map`"""
 
+import atexit
+import gc
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -68,6 +70,9 @@ def command(
     cluster: Annotated[str | None, _option("Use this dask scheduler instead.", "ADDRESS")] = None,
 ) -> None:
     """Map receptive fields from a session, or from arrays of your own."""
+    # The imports make many objects and no garbage, and searching them for it is a tenth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     from rigapp.analysis.methods import find_method
     from rigapp.cli._map_inputs import Arrays, from_arrays, from_session
     from rigapp.cli._map_outputs import Outputs, fitted

@@ -130,7 +130,7 @@ def _npz(path: Path, name: str | None) -> NDArray[Any]:
         name = _choose(path, name, list(sizes))
         _check_size(path, sizes[name])
         with archive.open(f"{name}.npy") as member:
-            return np.lib.format.read_array(member, allow_pickle=False)
+            return np.asarray(np.load(member, allow_pickle=False))
 
 
 def _mat(path: Path, name: str | None) -> NDArray[Any]:

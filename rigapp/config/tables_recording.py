@@ -71,8 +71,8 @@ def from_times(
     n_steps = frames.shape[axis]
     first, last = int(spike_bin.min()), int(spike_bin.max())
     spans = (
-        f"the spikes run from {spikes.time_s.min():g} to {spikes.time_s.max():g} s, and the {n_steps:,} steps "
-        f"of {stimulus.spec} from 0 to {n_steps * bin_s:g} s"
+        f"the spikes run from {spikes.time_s.min():g} to {spikes.time_s.max():g} s, "
+        f"and the {n_steps:,} steps of {stimulus.spec} from 0 to {n_steps * bin_s:g} s"
     )
     if first < 0 or last >= n_steps:
         inside = (spike_bin >= 0) & (spike_bin < n_steps)
@@ -144,5 +144,5 @@ def _column_labels(counts: Source, n_units: int) -> Labels:
     names = counts.content.names if isinstance(counts.content, Table) else ()
     if n_units > 1 and len(set(names)) == len(names) == n_units:
         numbered = all(name.isdecimal() and len(name) < 18 for name in names)
-        return np.array(names).astype(np.int64 if numbered else np.str_)
+        return np.array([int(name) for name in names] if numbered else names)
     return np.arange(n_units, dtype=np.int64)

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rigapp.config.text import read_text
 from rigapp.errors import RigError
 
 MAX_TEXT_BYTES = 2**30
@@ -71,6 +70,8 @@ def read_table(path: Path | str) -> Table:
     A title, a header, comments, blank rows, empty columns and the row numbers that pandas and R add
     are set aside. A decimal comma is read where it can mean nothing else.
     """
+    from rigapp.config.text import read_text  # It brings pydantic, which .npy files should not wait for.
+
     path = Path(path)
     text = read_text(path, max_bytes=MAX_TEXT_BYTES)
     lines = (text if text.isascii() else text.translate(_TYPOGRAPHY)).splitlines()

@@ -152,7 +152,7 @@ def _on_dask(
                 for unit in sorted(waiting)
             }
             before = len(waiting)
-            for task in distributed.as_completed(tasks):
+            for task in distributed.as_completed(tasks, loop=client.loop):
                 if (result := _outcome(task)) is not None:
                     waiting.remove(tasks[task])
                     yield tasks[task], result

@@ -161,7 +161,7 @@ def space_time(
 ) -> Axes:
     """(lag, column), with lag upwards."""
     place = unit.maps.layout.place
-    across = (
+    across: tuple[float, float] = (
         (-0.5, values.shape[1] - 0.5) if place is None else (-place.size_deg[0] / 2, place.size_deg[0] / 2)
     )
     axes = row.axes(

@@ -45,7 +45,7 @@ def _checks(row: Row, unit: Unit) -> None:
     kernel, peak = unit.kernel, unit.peak(unit.kernel)
     if kernel.shape[1:3] == (1, 1):
         strongest_time_course(row, unit)
-        _frequency_tuning(row, unit, kernel[(slice(None), *peak[1:])])
+        _frequency_tuning(row, unit, kernel.reshape(len(kernel), -1)[:, peak[-1]])
         return
     if kernel.ndim == 4 and kernel.shape[3] > 1:
         for channel, name in enumerate(unit.maps.layout.channels[:3]):
@@ -55,7 +55,7 @@ def _checks(row: Row, unit: Unit) -> None:
     panels.field(row, unit, kernel)
     strongest_time_course(row, unit)
     kernel = kernel.reshape(kernel.shape[:3])
-    if kernel.shape[1] > 1:
+    if unit.maps.layout.shape[0] > 1:
         panels.space_time(row, unit, kernel[:, peak[1]], f"space-time along row {peak[1]}")
         _lag_strip(row, unit, kernel, peak[0])
     else:
