@@ -2,14 +2,13 @@
 
 import queue
 import threading
-from contextlib import suppress
-
-import serial
+from contextlib import closing, suppress
 
 from rigapp.config.profile.sync import SyncSettings
+from rigapp.devices.serial_port import SerialPort
 from rigapp.errors import RigError
 
-_RETRY_S = 1.0
+_RETRY_S = 0.5
 
 
 class TtlLine:
@@ -19,25 +18,11 @@ class TtlLine:
         self._settings = settings
         #: What is wrong with the port, while it is. The line reconnects by itself.
         self.fault: str | None = None
-        try:
-            self._port = serial.serial_for_url(
-                settings.port, settings.baud, write_timeout=0.5, exclusive=True, do_not_open=True
-            )
-            if settings.pin != "byte":
-                setattr(self._port, settings.pin, False)
-            self._port.open()
-            self._write(False)
-        except (OSError, ValueError) as error:
-            if hasattr(self, "_port"):
-                self._port.close()
-            raise RigError(
-                f'[sync] port "{settings.port}" cannot give the pulse on "{settings.pin}": {error}. Check '
-                "its name and cable, and that no other program has it open."
-            ) from None
         self._lit = False
         self._levels: queue.SimpleQueue[bool] = queue.SimpleQueue()
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._follow, daemon=True)
+        self._open()
+        self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
     def set(self, lit: bool) -> None:
@@ -47,12 +32,36 @@ class TtlLine:
             self._levels.put(lit)
 
     def close(self) -> None:
+        """The line is left low."""
         self._closing.set()
         self._levels.put(False)
         self._thread.join()
-        with suppress(OSError):
+
+    def _open(self) -> None:
+        port, pin = self._settings.port or "", self._settings.pin
+        self._port = SerialPort("sync", port, self._settings.baud, 0.0, None if pin == "byte" else pin)
+        try:
             self._write(False)
-        self._port.close()
+        except OSError as error:
+            self._port.close()
+            raise RigError(
+                f'[sync] port "{port}" cannot give a pulse on "{pin}" ({error}). Choose another port or pin.'
+            ) from None
+
+    def _run(self) -> None:
+        while True:
+            try:
+                with closing(self._port):
+                    self._follow()
+                return
+            except OSError:
+                self.fault = f'The sync pulse on "{self._settings.port}" has stopped. Check its cable.'
+            while self.fault:
+                if self._closing.wait(_RETRY_S):
+                    return
+                with suppress(RigError):
+                    self._open()
+                    self.fault = None
 
     def _follow(self) -> None:
         written = False
@@ -61,21 +70,13 @@ class TtlLine:
             # The aligner gets over a missing edge. A late one would mislead it.
             while not self._levels.empty():
                 lit = self._levels.get()
-            try:
-                if not self._port.is_open:
-                    self._port.open()
-                if lit != written:
-                    self._write(lit)
-                written, self.fault = lit, None
-            except OSError as error:
-                self.fault = (
-                    f'The sync pulse on "{self._settings.port}" has stopped ({error}). Check the cable.'
-                )
-                self._port.close()
-                self._closing.wait(_RETRY_S)
+            if lit != written:
+                self._write(lit)
+                written = lit
+        self._write(False)
 
     def _write(self, lit: bool) -> None:
         if self._settings.pin == "byte":
             self._port.write(bytes([lit]))
         else:
-            setattr(self._port, self._settings.pin, lit)
+            self._port.set_line(self._settings.pin, lit)

@@ -2,6 +2,7 @@
 
 import gc
 import math
+import secrets
 import sys
 import threading
 from contextlib import ExitStack, closing
@@ -88,7 +89,8 @@ def _flip_until(
     refresh_hz = measured["refresh_hz"] if measured["vsync"] else profile.display.refresh_hz
     timer = None if measured["vsync"] else Timer(refresh_hz)
     stage, alerts, row = Stage(profile), Alerts(bus), np.zeros(1, FLIP)
-    index, previous_s, last = 0, math.inf, False
+    # No two openings show the same code, so one recording's edges cannot pass for another's.
+    index, previous_s, last = secrets.randbelow(2**40), math.inf, False
     while not last:
         if last := stop.is_set():
             stage.stop("stopped")  # and one grey flip, to end the last picture

@@ -176,7 +176,9 @@ class Sequencer:
         """Whether the block can go on, or needs a decision first."""
         if course.needs_values:
             self._resolve(course)
-            return False
+            course = self._courses[course.number]
+            if course.needs_values:
+                return False
         if not course.announced:
             course.announced = True
             self._post("block", block=course.number, record=course.record)

@@ -30,18 +30,21 @@ void main() {
 _FRAGMENT = """
 uniform sampler2D checks;
 uniform sampler2D levels;
+#define ENTRY(x) texture2D(levels, vec2(x, 0.0))
 
 // The share of a pixel that lies past an edge. The pixel is taken as a little narrower than it is,
-// so that rounding cannot grey an edge that falls between two pixels.
-vec2 share(vec2 inside_px) { return clamp(inside_px * 1.01 + 0.5, 0.0, 1.0); }
+// so that an edge within 0.03 px of a pixel's border is sharp: 57.3 cm is not quite a radian.
+vec2 share(vec2 inside_px) { return clamp(inside_px * 1.06 + 0.5, 0.0, 1.0); }
 
 float coverage() {
     vec2 radius = shape[0].zw;
+    if (shape[1].z > 0.0) {
+        vec2 q = p / radius + 1e-6;
+        float r = length(q);
+        return share(vec2((1.0 - r) * r / length(q / radius))).x;
+    }
     vec2 box = share(radius - abs(p)) - share(-radius - abs(p));
-    vec2 q = p / radius + 1e-6;
-    float r = length(q);
-    float disc = share(vec2((1.0 - r) * r / length(q / radius))).x;
-    return mix(box.x * box.y, disc, shape[1].z);
+    return box.x * box.y;
 }
 
 VALUE contrast() {
@@ -61,14 +64,16 @@ VALUE contrast() {
 }
 
 vec3 drive(VALUE light) {
-#if !defined(TABLE)
+#if defined(LINEAR)
+    return vec3(light);
+#elif !defined(TABLE)
     return vec3(exp2(log2(max(light, 1e-30)) * INVERSE_GAMMA));
 #else
     vec3 at = vec3(sqrt(light) * (TABLE - 1.0) + 0.5) / TABLE;
 #if defined(COLOUR)
-    return vec3(texture2D(levels, at.rr).r, texture2D(levels, at.gg).g, texture2D(levels, at.bb).b);
+    return vec3(ENTRY(at.r).r, ENTRY(at.g).g, ENTRY(at.b).b);
 #else
-    return texture2D(levels, at.rr).rgb;
+    return ENTRY(at.r).rgb;
 #endif
 #endif
 }
@@ -99,6 +104,8 @@ def sources(kind: Kind, size_px: tuple[int, int], gamma: Gamma, dither: bool) ->
     }
     if gamma.exponents is None:
         defined["TABLE"] = f"{INVERSE_SIZE}.0"
+    elif set(gamma.exponents) == {1}:
+        defined["LINEAR"] = ""
     elif len(set(gamma.exponents)) == 1:
         defined["INVERSE_GAMMA"] = repr(1 / gamma.exponents[0])
     else:
