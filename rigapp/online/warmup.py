@@ -3,19 +3,19 @@
 import numpy as np
 
 from rigapp.config.profile import Profile
-from rigapp.config.protocol import Protocol
+from rigapp.config.protocol import Block
 from rigapp.config.record import BlockRecord
-from rigapp.config.screen import screen_of
 from rigapp.online.alignment import signal_of
 from rigapp.online.mapper import Mapper
 from rigapp.session.events import EDGE, FLIP, SPIKE, Event
+from rigapp.stimuli.movie import Screen
 from rigapp.timing.code import patch_lit
 
 
 def warm_up(profile: Profile) -> None:
     """Map a few made-up seconds, and throw the result away."""
     profile = profile.model_copy(update={"gaze": None})
-    (block,) = Protocol.model_validate({"block": [{"stimulus": "noise"}]}).blocks
+    block = Block.model_validate({"stimulus": {"kind": "noise"}})
     flips = np.zeros(int(3 * profile.display.refresh_hz), FLIP)
     flips["index"] = flips["step"] = np.arange(len(flips))
     flips["time_s"] = flips["index"] / profile.display.refresh_hz
@@ -29,7 +29,11 @@ def warm_up(profile: Profile) -> None:
     for event in (
         Event.of("clock", epoch=0, sample_rate_hz=30_000),
         Event.of("units", labels=[0]),
-        Event.of("block", block=0, record=BlockRecord.of(block, screen_of(profile)).model_dump(mode="json")),
+        Event.of(
+            "block",
+            block=0,
+            record=BlockRecord.of(block, Screen(profile.display.refresh_hz)).model_dump(mode="json"),
+        ),
         Event.of_table("spikes", spikes),
         Event.of_table("edges", edges),
         Event.of_table("flips", flips),

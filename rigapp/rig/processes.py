@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import subprocess
 import sys
@@ -185,5 +186,9 @@ def _cause(role: str, code: int, log: str) -> str:
     if code < 0:
         last = f"signal {-code}"
     else:
-        last = log.strip().rpartition("\n")[2] if code and log.strip() else f"exit code {code}"
+        last = (
+            errors[-1]
+            if code and (errors := re.findall(r"(?m)^[\w.]*Error\b.*", log))
+            else f"exit code {code}"
+        )
     return f"The {_name(role)} process ended unexpectedly ({last})."

@@ -9,7 +9,7 @@ from rigapp.config.profile import Profile
 from rigapp.rig.processes import Exit, Processes
 from rigapp.session.bus import Address, Bus
 from rigapp.session.events import Event, alert, now
-from rigapp.session.folder import JOURNAL
+from rigapp.session.folder import JOURNAL, discard_if_empty
 from rigapp.session.journal import seal
 
 _Self = TypeVar("_Self", bound="Supervision")
@@ -102,6 +102,7 @@ class Supervision(ABC):
         if self._owns_folder:
             self.processes.save_logs(self.folder)
             seal(self.folder / JOURNAL)
+            discard_if_empty(self.folder)
         self.processes.close()
 
     @abstractmethod

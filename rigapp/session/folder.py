@@ -5,6 +5,7 @@ import platform
 import re
 import shutil
 from collections.abc import Iterator, Mapping
+from contextlib import closing
 from datetime import datetime
 from importlib import metadata
 from pathlib import Path
@@ -16,7 +17,7 @@ from rigapp import __version__
 from rigapp.config.profile import Profile
 from rigapp.errors import RigError
 from rigapp.session.events import now
-from rigapp.session.journal import JournalWriter
+from rigapp.session.journal import Journal, JournalWriter
 
 FORMAT_VERSION = 1
 HEADER = "session.json"
@@ -101,6 +102,15 @@ def create(folder: Path, header: Header, sources: Mapping[str, Path]) -> None:
                 shutil.copyfile(path, folder / "inputs" / name)
     except OSError as error:
         raise RigError(f"{folder} cannot be written ({error.strerror}). Choose another --out.") from None
+
+
+def discard_if_empty(folder: Path) -> None:
+    """Undo `create` for a run that never recorded anything, so that the same --out can be used again."""
+    with closing(Journal(folder / JOURNAL)) as journal:
+        if journal.last():
+            return
+    for path in (folder / HEADER, *folder.glob(f"{JOURNAL}*")):
+        path.unlink()
 
 
 def read_header(folder: Path) -> Header:

@@ -34,7 +34,7 @@ _GREY_S = 0.5
 
 
 class DryRig:
-    """A share `late` of the frames is held for one to three more refreshes. `tick_s` is the recorder's commit."""
+    """A share `late` of the frames stays for up to three more refreshes. Rows come every `tick_s`."""
 
     def __init__(
         self,

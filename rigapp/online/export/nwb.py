@@ -90,7 +90,7 @@ def _add_units(file: Any, session: Session, trains: SpikeTrains) -> None:
     data = _Streamed(trains, (int(counts.sum()),), np.float64)
     times, names = vectors(
         {
-            "spike_times": (data, "Seconds, on the acquisition clock."),  # type: ignore[dict-item]
+            "spike_times": (data, "Seconds, on the acquisition clock."),
             "unit_name": ([str(unit) for unit in session.units], "As the spike source named it."),
         }
     )
@@ -113,7 +113,7 @@ def _add_gaze(file: Any, session: Session, clock: SessionClock) -> None:
     nudge_s = np.arange(len(times_s)) * 1e-6
     series = SpatialSeries(
         name="gaze",
-        description="NaN in a blink. Times are late by the display's lag, which the sync line cannot measure.",
+        description="NaN in a blink. Times are late by the display's lag, which is not measured.",
         data=H5DataIO(np.where(gaze["good"][:, None] != 0, gaze["gaze_deg"], np.nan), compression="gzip"),
         timestamps=np.maximum.accumulate(times_s - nudge_s) + nudge_s,
         reference_frame="x to the right and y up, from the screen's centre",
