@@ -93,7 +93,7 @@ def _strongest_course(values: _Floats, grid: tuple[int, int], space: Shrinker) -
         blurred = blurred.reshape(values.shape)
         power = ((blur(len(values), 0.7) @ blurred) ** 2).sum(axis=0)
         courses.append((power.max(), blurred[:, power.argmax()]))
-    return max(courses, key=lambda found: found[0])[1]
+    return np.asarray(max(courses, key=lambda found: found[0])[1])
 
 
 def _unit(vector: _Floats) -> _Floats:

@@ -63,7 +63,9 @@ class Shrinker:
         """`images` is (..., *shape), with noise of variance 1."""
         blurred = [smooth(images) for smooth in self.blurs]
         kept = np.zeros_like(images)
-        for (window, threshold), fine, coarse in zip(self._bands, blurred, [*blurred[1:], 0], strict=True):
+        for (window, threshold), fine, coarse in zip(
+            self._bands, blurred, [*blurred[1:], 0 * images], strict=True
+        ):
             band = fine - coarse
             kept += band * (1 - threshold / np.maximum(window(band**2), threshold))
         return kept

@@ -1,7 +1,8 @@
 """The test of one unit's sums against chance.
 
 A map is significant when both halves of the data show the same peak. One burst can raise any peak in
-one half, but not in both, and asking for both costs little: about 15% more spikes.
+one half, but not in both, and asking for both costs few more spikes. The peak may be one check at one
+lag, or a pool of neighbours.
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rigapp.analysis.baseline import Baseline
+from rigapp.analysis.pooling import Pooling, poolings
 
 #: The share of unresponsive units that may ever be called significant.
 LEVEL = 0.01
@@ -31,6 +33,8 @@ class Verdict:
     reliability: float = 0.0
     #: Why the map is not significant. Empty if it is.
     reason: str = ""
+    #: The index of the peak's lag, if only pools of checks show the peak.
+    pooled_lag: int | None = None
 
 
 class PeakTest:
@@ -38,11 +42,20 @@ class PeakTest:
 
     def __init__(self, baseline: Baseline) -> None:
         self._baseline = baseline
-        self._testable = (baseline.half_variance > 0).all(axis=0)
+        self._testable = np.asarray((baseline.half_variance > 0).all(axis=0))
         self._n_testable = int(self._testable.sum())
         self._variance = np.where(self._testable, baseline.half_variance, np.float32(1))
         self._per_sd = self._testable / np.sqrt(self._variance)
         self._varies = bool(baseline.variance.any())
+        self._n_tests = int(self._testable[baseline.causal].sum())
+        self._skew = self._per_sd * baseline.jump.astype(np.float32)
+        self._typical_skew = float(self._skew.sum()) / max(2 * self._n_testable, 1)
+        #: Each pooling, and the variance that it passes from all testable values together.
+        self._scales: list[tuple[Pooling, float]] = []
+        layout = baseline.layout
+        if layout.kind in ("checks", "sparse") and layout.correlated == "no":
+            testable = self._testable.reshape(len(baseline.lags), *layout.shape[:2], -1).sum(-1, np.float32)
+            self._scales = [(p, float(p.squared()(testable).sum())) for p in poolings(*testable.shape)]
 
     def __call__(self, sums: NDArray[Any], n_spikes: NDArray[np.int64]) -> Verdict:
         """`sums` is (half, lag, regressor) and `n_spikes` is (half,)."""
@@ -76,37 +89,66 @@ class PeakTest:
         if n_spikes.min() < MIN_SPIKES:
             return Verdict(dispersion, peak_z, 1.0, reliability, "too few spikes")
 
-        freedom = self._n_testable / _redundancy(difference.reshape(-1, *self._baseline.layout.shape))
-        cautious = (freedom * dispersion + _PRIOR_WEIGHT * max(dispersion, _PRIOR_DISPERSION)) / (
-            freedom + _PRIOR_WEIGHT
-        )
-        deviance = self._shared_deviance(z, n_spikes, dispersion) / cautious
-        p_value = _ever(deviance, freedom + _PRIOR_WEIGHT, int(self._testable[causal].sum()), total)
+        shape = (len(difference), *self._baseline.layout.shape)
+        noise = _Noise(dispersion, self._n_testable / _redundancy(difference.reshape(shape)))
+        share = 0.5 if self._scales else 1.0
+        evidence = [_evidence(z[:, causal], self._skew[:, causal], n_spikes, noise, self._n_tests / share)]
+        if self._scales and evidence[0][0] >= LEVEL:
+            grids = np.moveaxis(z.reshape(2, *shape[:3], -1), -1, 1)
+            evidence += [self._pooled(scale, grids, n_spikes) for scale in self._scales]
+        best = min(range(len(evidence)), key=lambda scale: evidence[scale][0])
+        p_value, lag = evidence[best]
         reason = "" if p_value < LEVEL else "no peak stands out from the noise"
-        return Verdict(dispersion, peak_z, p_value, reliability, reason)
+        return Verdict(dispersion, peak_z, p_value, reliability, reason, causal.start + lag if best else None)
 
-    def _shared_deviance(self, z: NDArray[np.float32], n: NDArray[np.int64], dispersion: float) -> float:
-        """The largest z^2 that both halves reach with one sign, discounted for skewed regressors.
+    def _pooled(
+        self, scale: tuple[Pooling, float], grids: NDArray[np.float32], n_spikes: NDArray[np.int64]
+    ) -> tuple[float, int]:
+        """The same test on pools of checks. `grids` is z as (half, channel, lag, row, column)."""
+        pooling, n_testable = scale
+        z = np.moveaxis(pooling(grids), 1, -1)
+        first, second = (math.sqrt(n / n_spikes.sum()) for n in n_spikes)
+        difference = z[0] * second - z[1] * first
+        noise = _Noise(
+            max(_dot(difference, difference) / n_testable, 1), n_testable / _redundancy(difference)
+        )
+        z = z.reshape(2, len(difference), -1)[:, self._baseline.causal]
+        skew = np.broadcast_to(self._typical_skew * pooling.largest_weight, z.shape)
+        return _evidence(z, skew, n_spikes, noise, z[0].size * 2 * len(self._scales))
 
-        By Bennett's inequality z^2 counts as z^2 * 2 ((1 + u) log(1 + u) - u) / u^2, with
-        u = jump * z / sqrt(n * variance). For a rare spot that is the Poisson deviance.
-        """
-        causal = self._baseline.causal
-        product = z[0, causal] * z[1, causal]
-        found = np.flatnonzero(product > 4 * dispersion)
-        if not len(found):
-            return 0.0
-        lag, regressor = np.divmod(found, z.shape[2])
-        size = np.abs(z[:, causal][:, lag, regressor]).astype(np.float64)
-        # Bursts differ in length, and the long ones make the tail: by half as much again, if geometric.
-        jump = self._baseline.jump[regressor] * (1.5 - 0.5 / dispersion)
-        u = np.maximum(jump * size / np.sqrt(n[:, None] * self._variance[:, causal][:, lag, regressor]), 1e-4)
-        return float((size**2 * 2 * ((1 + u) * np.log1p(u) - u) / u**2).min(axis=0).max())
+
+@dataclass(frozen=True)
+class _Noise:
+    variance: float
+    #: The degrees of freedom with which the variance was measured.
+    freedom: float
+
+
+def _evidence(
+    z: NDArray[np.float32], skew: NDArray[Any], n_spikes: NDArray[np.int64], noise: _Noise, n_tests: float
+) -> tuple[float, int]:
+    """The p value and the lag of the largest z (half, lag, place) that both halves reach with one sign.
+
+    By Bennett's inequality z^2 counts as z^2 * 2 ((1 + u) log(1 + u) - u) / u^2, with
+    u = skew * z / sqrt(n). For a rare spot that is the Poisson deviance.
+    """
+    lag, place = np.divmod(np.flatnonzero(z[0] * z[1] > 4 * noise.variance), z.shape[2])
+    if not len(lag):
+        return 1.0, 0
+    size = np.abs(z[:, lag, place]).astype(np.float64)
+    # Bursts differ in length, and the long ones make the tail: by half as much again, if geometric.
+    u = skew[:, lag, place] * (1.5 - 0.5 / noise.variance) * size / np.sqrt(n_spikes)[:, None] + 1e-4
+    deviance = (size**2 * 2 * ((1 + u) * np.log1p(u) - u) / u**2).min(axis=0)
+    freedom = noise.freedom + _PRIOR_WEIGHT
+    variance = noise.variance + max(_PRIOR_DISPERSION - noise.variance, 0) * _PRIOR_WEIGHT / freedom
+    p_value = _ever(float(deviance.max()) / variance, freedom, n_tests, int(n_spikes.sum()))
+    return p_value, int(lag[deviance.argmax()])
 
 
 def _dot(a: NDArray[np.float32], b: NDArray[np.float32]) -> float:
-    # Not BLAS, whose rounding can depend on the number of threads.
-    return float((a * b).sum())
+    # Not BLAS, whose rounding of a long sum can depend on the number of threads.
+    axes = "ijkl"[: a.ndim]
+    return float(np.einsum(f"{axes},{axes}->", a, b))
 
 
 def _redundancy(noise: NDArray[np.float32]) -> float:
@@ -121,7 +163,7 @@ def _redundancy(noise: NDArray[np.float32]) -> float:
     return redundancy
 
 
-def _ever(deviance: float, freedom: float, n_tests: int, n_spikes: int) -> float:
+def _ever(deviance: float, freedom: float, n_tests: float, n_spikes: int) -> float:
     """The chance that two halves of noise reach `deviance` together, at any check, lag or look."""
     z2 = freedom / 2 * math.log1p(2 * deviance / freedom)  # Student's tail: the dispersion was estimated.
     once = 2 * (math.erfc(math.sqrt(z2 / 2)) / 2) ** 2

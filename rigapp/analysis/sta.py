@@ -100,7 +100,7 @@ def _piece(stimulus: NDArray[Any], start: int, length: int) -> NDArray[Any]:
     inside = stimulus[max(start, 0) : max(start + length, 0)]
     if start < 0:
         inside = np.concatenate([stimulus[np.zeros(min(-start, length), np.intp)], inside])
-    return np.require(inside, requirements="CW")
+    return np.require(inside, requirements=["C", "W"])
 
 
 def _has_history(recording: Recording, lags: range) -> NDArray[np.bool_]:

@@ -45,7 +45,7 @@ def write_field_table(path: Path, maps: Maps, fields: Sequence[Field] | None = N
             writer.writerows(map(_cell, row) for row in zip(*columns.values(), strict=True))
     except OSError as error:
         raise RigError(
-            f"{path}: cannot write the table ({error.strerror}). Close it if it is open, or choose another path."
+            f"{path}: cannot write the table ({error.strerror}). Close it, or choose another path."
         ) from error
 
 

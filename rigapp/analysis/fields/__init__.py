@@ -19,8 +19,8 @@ from rigapp.stimuli.movie import Place
 __all__ = ["Field", "fit_field", "fit_fields"]
 
 _Floats = NDArray[np.float64]
-#: The least peak of a denoised map, in standard deviations of the raw one's noise, that is worth a fit.
-_FAINTEST = 1.0
+#: The least length of a map, as a vector in standard deviations of its noise, that is worth a fit.
+_FAINTEST = 5.0
 
 
 def fit_fields(maps: Maps) -> list[Field]:
@@ -78,7 +78,9 @@ def _one_unit(maps: Maps, index: int) -> Maps:
 
 
 def _fitted(raw: _Floats, guide: _Floats, maps: Maps) -> Field:
-    if np.abs(guide).max() < _FAINTEST:
+    if np.linalg.norm(guide) < _FAINTEST:
+        if np.abs(raw).max() < _FAINTEST:
+            return Field(reason="the field is too faint to fit yet")
         # The peak is significant but the denoiser kept none of it, so it alone is the guide.
         guide = np.where(np.abs(raw) == np.abs(raw).max(), raw, 0)
     return spatial_field(raw, guide, maps.lags_s, maps.layout.place)
@@ -99,8 +101,8 @@ def _hartley_field(raw: Maps, clean: Maps, noise: float) -> Field:
     """A cell that ignores phase has no spatial kernel, but its Fourier plane still gives its tuning."""
     plane, grid = raw.extras["fourier"][0].astype(np.float64), raw.kernel.shape[2:]
     guide = clean.kernel[0].astype(np.float64) / noise
-    if np.abs(guide).max() >= 3 * _FAINTEST:
-        redundancy = math.prod(grid) / plane[0].size
+    redundancy = math.prod(grid) / plane[0].size
+    if np.linalg.norm(guide) >= 1.5 * _FAINTEST * math.sqrt(redundancy):
         kernel = raw.kernel[0].astype(np.float64) / noise
         return spatial_field(kernel, guide, raw.lags_s, raw.layout.place, redundancy)
     plane_noise = float(raw.extras["fourier_noise_floor"][0])

@@ -17,7 +17,10 @@ _Floats = NDArray[np.float64]
 #: Weak priors, as standard deviations, which decide only what the data leave open: a field within one
 #: check, or one cut by the grid's edge.
 _SIZE_PRIOR, _STRETCH_PRIOR, _SURROUND_PRIOR = 1.0, 0.4, 0.5
-_LEAST_SIZE_CHECKS = 0.2
+#: A grid cannot tell smaller fields apart, and allowing them lets the centre slide to a check's edge.
+_LEAST_SIZE_CHECKS = 0.3
+#: A wrong orientation would aim the next stimulus wrongly, so a Gabor has to win by this much more.
+_GABOR_HANDICAP = 6.0
 
 
 @dataclass(frozen=True)
@@ -85,14 +88,14 @@ def fit_profile(model: Model, patch: Patch, start: _Floats) -> Profile:
     sides = np.array(patch.check)
     least = math.log(_LEAST_SIZE_CHECKS * sides[sides > 0].min())
     most = math.log(max(np.ptp(patch.u), np.ptp(patch.v), sides.max()))
-    reach = max(math.exp(start[2]), sides.max())
+    reach = max(math.exp(start[2]), 0.4 * sides.max())
     nyquist = 0.5 / np.where(sides > 0, sides, 1)
     # For each parameter: its bounds, its prior, and whether this grid can tell it at all.
     table = [
         (patch.u.min() - reach, patch.u.max() + reach, reach, sides[0] > 0),
         (patch.v.min() - reach, patch.v.max() + reach, reach, sides[1] > 0),
         (least, most, _SIZE_PRIOR, True),
-        *[(-1.5, 1.5, _STRETCH_PRIOR, sides.all())] * 2,
+        *[(-1.5, 1.5, _STRETCH_PRIOR / (2 if model == "centre-surround" else 1), sides.all())] * 2,
     ]
     if model == "centre-surround":
         table.append((math.log(0.5), math.log(7), _SURROUND_PRIOR, True))
@@ -125,19 +128,21 @@ def fit_profile(model: Model, patch: Patch, start: _Floats) -> Profile:
 def best_profile(patch: Patch, start: _Floats, frequency: tuple[float, float]) -> Profile:
     """The model that Schwarz's criterion prefers. `start` holds the first five parameters."""
     gaussian = fit_profile("gaussian", patch, start)
-    surround = fit_profile("centre-surround", patch, np.r_[gaussian.parameters, math.log(1.5)])
+    surround = fit_profile("centre-surround", patch, np.r_[gaussian.parameters[:3], 0, 0, math.log(1.5)])
     gabor = fit_profile("gabor", patch, np.r_[start, frequency])
     profiles = [gaussian]
     if surround.amplitudes[0, 0] * surround.amplitudes[1, 0] < 0:
         profiles.append(surround)
     # At no frequency a Gabor is a Gaussian or its slope, with nothing to tell its frequency by.
-    if math.hypot(*gabor.parameters[5:]) * math.exp(gabor.parameters[2]) > 0.02:
+    # Within about one check it could mimic any small field.
+    size = math.exp(gabor.parameters[2])
+    if math.hypot(*gabor.parameters[5:]) * size > 0.02 and size > 0.55 * min(filter(None, patch.check)):
         profiles.append(gabor)
     noise = max(min(profile.misfit for profile in profiles) / patch.values.size, 1) * patch.redundancy
     penalty = max(math.log(patch.values.size / patch.redundancy), 4)
 
     def criterion(profile: Profile) -> float:
         n_free = np.count_nonzero(profile.error_root.any(axis=1)) + profile.amplitudes.size
-        return float(profile.misfit / noise + penalty * n_free)
+        return float(profile.misfit / noise + penalty * n_free + _GABOR_HANDICAP * (profile is gabor))
 
     return min(profiles, key=criterion)

@@ -94,7 +94,7 @@ def _first_guess(
 
 
 def _frequency(images: _Floats, sides: tuple[float, float]) -> tuple[float, float]:
-    """The peak of the images' spectrum along u and v. It is kept off zero, where a Gabor's fit would stall."""
+    """The peak of the images' spectrum along u and v, kept off zero, where a Gabor's fit would stall."""
     shape = [4 * n if n > 1 else 1 for n in images.shape[1:]]
     power = (np.abs(np.fft.fft2(images, shape)) ** 2).sum(axis=0)
     along_u, along_v = np.fft.fftfreq(shape[1], sides[0]), -np.fft.fftfreq(shape[0], sides[1])

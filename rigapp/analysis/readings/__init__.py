@@ -76,7 +76,7 @@ class MapMaker:
             "p_value": verdict.p_value,
             "significant": not verdict.reason,
             "reliability": verdict.reliability,
-            "peak_lag": np.int64(reading.peak_lag),
+            "peak_lag": np.int64(reading.peak_lag if verdict.pooled_lag is None else verdict.pooled_lag),
             "reason": verdict.reason,
             **reading.extras,
         }

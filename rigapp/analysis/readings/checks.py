@@ -35,9 +35,9 @@ class ChecksReader:
         if self._ridge is not None and noise_floor > 0:
             # Most checks lie outside the field, and a ridge that suited them would flatten it.
             strongest = kernel[:, (kernel**2).sum(axis=0).argmax()]
-            ridge = self._ridge.likeliest(strongest, noise_floor**2)
-            kernel = self._ridge.inverse(ridge) @ kernel
-            noise_floor *= self._ridge.noise_gain(ridge)
+            inverse = self._ridge.inverse(strongest, noise_floor**2)
+            kernel = inverse @ kernel
+            noise_floor *= self._ridge.noise_gain(inverse)
         extras = {}
         if self.layout.channels == ("L", "M", "S"):
             extras["cone_weights"] = cone_weights(kernel[self._baseline.causal].reshape(-1, 3))

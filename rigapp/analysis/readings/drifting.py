@@ -37,13 +37,16 @@ class DriftingReader:
         kernel = (ratio - rest) * (self._share > 0) * average.rate_hz
         lag = strongest_lag(((ratio - 1) ** 2 * self._share).sum(axis=1), self._baseline)
 
-        # A trial need not hold whole cycles, so the mean rate's part in the cos and sin sums is taken out.
+        # A trial need not hold whole cycles, so each of F0 and F1 has a part in the other's sums.
         waves = self._mean[lag, :, 1:]
         power = self._square[lag, :, 1:] - waves**2 * per_share[lag, :, None]
         power[power < 1e-3 * self._share[lag, :, None]] = 0
         amplitudes = (before[lag, :, 1:] - ratio[lag, :, None] * waves) * reciprocal(power)
-        f0_hz = ratio[lag] * average.rate_hz
-        f1_hz = np.hypot(*amplitudes.T) * average.rate_hz * ~self._blank
+        amplitudes[self._blank] = 0
+        f0_hz = (
+            np.maximum(ratio[lag] - (amplitudes * waves).sum(axis=1) * per_share[lag], 0) * average.rate_hz
+        )
+        f1_hz = np.hypot(*amplitudes.T) * average.rate_hz
         spontaneous_hz = 0.0 if self.note else float(rest[lag, 0]) * average.rate_hz
         evoked_hz = f0_hz - spontaneous_hz
         best = np.where(self._blank | (self._share[lag] == 0), -np.inf, np.maximum(evoked_hz, f1_hz)).argmax()

@@ -3,33 +3,44 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from rigapp.analysis.shrinkage import blur
+
+_Floats = NDArray[np.float64]
 #: As shares of the stimulus's variance. The least keeps rounding out of frequencies that were never
 #: shown. The most lets an unresponsive unit's noise be seen for what it is.
-_RIDGES = np.geomspace(1e-3, 1.0, 19)
+_RIDGES = np.geomspace(1e-3, 1.0, 19)[:, None]
+#: In lags.
+_SMOOTHNESS = (0.0, 0.6, 0.9, 1.4, 2.2, 3.5)
 
 
 class Ridge:
-    """Solves (C + ridge I) h = c for a covariance C between lags and a spike-triggered change c."""
+    """Solves C h = c, for a covariance C between lags and a spike-triggered change c.
 
-    def __init__(self, covariance: NDArray[np.float64]) -> None:
-        values, self._vectors = np.linalg.eigh(covariance)
-        self._variance = max(float(values.mean()), 0.0) or 1.0
-        self._values = np.maximum(values, 1e-6 * self._variance)
+    The kernel h is taken to be blurred white noise, B w. Then w = (B'CB + ridge I)^-1 B'c, and the blur
+    and the ridge are those under which c is likeliest (empirical Bayes).
+    """
 
-    def likeliest(self, change: NDArray[np.float64], noise: float) -> float:
-        """The ridge under which `change` is likeliest, if its noise has the covariance `noise` * C.
+    def __init__(self, covariance: _Floats, smoothness: tuple[float, ...] = _SMOOTHNESS) -> None:
+        self._covariance = covariance
+        self._ridges = _RIDGES * (max(float(np.diag(covariance).mean()), 0.0) or 1.0)
+        self._bases = []
+        for sigma in smoothness:
+            smooth = blur(len(covariance), sigma)
+            values, vectors = np.linalg.eigh(smooth.T @ covariance @ smooth)
+            self._bases.append((np.maximum(values, 0), smooth @ vectors))
 
-        With h drawn from N(0, noise / ridge), the part of c along an eigenvector of C with the
-        eigenvalue e has the variance noise * e * (1 + e / ridge).
-        """
-        ridges = _RIDGES * self._variance
-        variance = noise * self._values * (1 + self._values / ridges[:, None])
-        cost = (np.log(variance) + (change @ self._vectors) ** 2 / variance).sum(axis=1)
-        return float(ridges[cost.argmin()])
+    def inverse(self, change: _Floats, noise: float) -> _Floats:
+        """The matrix that takes c to h, suited to `change`, whose noise has the covariance `noise` * C."""
+        evidence = np.array(
+            [
+                ((change @ basis) ** 2 / noise / (values + self._ridges) - np.log1p(values / self._ridges))
+                for values, basis in self._bases
+            ]
+        ).sum(axis=2)
+        smoothness, ridge = np.unravel_index(evidence.argmax(), evidence.shape)
+        values, basis = self._bases[smoothness]
+        return np.asarray((basis / (values + self._ridges[ridge])) @ basis.T)
 
-    def inverse(self, ridge: float) -> NDArray[np.float64]:
-        return np.asarray((self._vectors / (self._values + ridge)) @ self._vectors.T)
-
-    def noise_gain(self, ridge: float) -> float:
+    def noise_gain(self, inverse: _Floats) -> float:
         """The standard deviation of one value of h, if c has the covariance C."""
-        return float(np.sqrt(np.mean(self._values / (self._values + ridge) ** 2)))
+        return float(np.sqrt(max((inverse @ self._covariance * inverse).sum() / len(inverse), 0)))
