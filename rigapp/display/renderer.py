@@ -114,11 +114,8 @@ class _Texture:
             gl.glTexParameteri(gl.GL_TEXTURE_2D, name, gl.GL_CLAMP_TO_EDGE)
         self.width = self.height = 64
         self._channels = 0
-        self._loaded: NDArray[np.float32] | None = None
 
     def load(self, values: NDArray[np.float32]) -> None:
-        if values is self._loaded:
-            return
         rows, columns = values.shape[:2]
         channels = 1 if values.ndim == 2 else 3
         if channels != self._channels or columns > self.width or rows > self.height:
@@ -127,7 +124,6 @@ class _Texture:
         gl.glTexSubImage2D(
             gl.GL_TEXTURE_2D, 0, 0, 0, columns, rows, _FORMATS[channels][1], gl.GL_FLOAT, pixels
         )
-        self._loaded = values
 
     def _allocate(self, rows: int, columns: int, channels: int) -> None:
         self.width = max(self.width, 1 << (columns - 1).bit_length())
