@@ -18,6 +18,9 @@ _WORD = re.compile(r"[^\W\d_]{2}|^[^\W\d_]|^\d{1,4}[-/.]\d\d?[-/.]\d{1,4}")
 _COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _NO_INTEGER_PAIR = re.compile(r"-0,\d+|[-+]?\d+,0\d+(?:[eE][-+]?\d+)?")
+_FRACTION = re.compile(r"(?<![\d.])\d+[.,]\d+(?![\d.])")
+#: What programs write for a value that they lack.
+_MISSING = re.compile(r"(?i:n/?a|null|none|missing)|#N/A|#[A-Z/0]+[!?]")
 _SEPARATORS_ONLY = ' \t,;|"'
 _TYPOGRAPHY = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None, 0x1A: None}
 
@@ -75,7 +78,7 @@ def read_table(path: Path | str) -> Table:
     path = Path(path)
     text = read_text(path, max_bytes=MAX_TEXT_BYTES)
     lines = (text if text.isascii() else text.translate(_TYPOGRAPHY)).splitlines()
-    numbers = [n for n, line in enumerate(lines, 1) if line.strip(_SEPARATORS_ONLY) and line[0] not in "#%"]
+    numbers = [n for n, line in enumerate(lines, 1) if _is_row(line)]
     if not numbers:
         raise RigError(f"{path} holds no rows. Save the table again.")
     rows = [lines[n - 1] for n in numbers]
@@ -94,6 +97,12 @@ def read_table(path: Path | str) -> Table:
         return _trimmed(replace(table, columns=_columns(table, rows[start:], delimiter, width)))
     except csv.Error as error:
         raise RigError(f"{path} is not a table ({error}). Save it as CSV.") from None
+
+
+def _is_row(line: str) -> bool:
+    if line[:1] in "#%`":
+        return bool(_MISSING.match(line))
+    return bool(line.strip(_SEPARATORS_ONLY)) or line == '""'  # That is NaN in a single column.
 
 
 def _sample(rows: list[str]) -> list[str]:
@@ -140,12 +149,7 @@ def _heading(rows: list[str], delimiter: str) -> tuple[int, int, list[str]]:
     names: list[str] = []
     for start, row in enumerate(rows):
         cells = _fields(row, delimiter)
-        telling = [cells[c] for c in numeric] if len(cells) == width else cells
-        words = any(_WORD.search(cell) and not _is_value(cell) for cell in telling)
-        fraction = len(cells) == width and any(_is_number(cell) and "." in cell for cell in telling)
-        pandas = cells == ["", *map(str, range(width - 1))]
-        # A first row with a slip of the pen must be reported, and not taken for a title.
-        if numeric and not pandas and (not words or (fraction and width > 1 and _is_value(cells[0]))):
+        if numeric and _is_data(cells, [cells[c] for c in numeric] if len(cells) == width else None, names):
             return start, width, names
         if len(cells) == width:
             names = cells
@@ -154,6 +158,23 @@ def _heading(rows: list[str], delimiter: str) -> tuple[int, int, list[str]]:
         else:
             names = ["", *cells] if len(cells) == width - 1 > 1 else []
     return len(rows), width, names
+
+
+def _is_data(cells: list[str], numeric: list[str] | None, names: list[str]) -> bool:
+    """`numeric` has the cells that should be numbers, if the row is as wide as the rest.
+
+    A faulty first row must be reported. Taken for a title, it would put every later step one early.
+    """
+    if len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]:  # The header of pandas.
+        return False
+    if not any(_WORD.search(cell) and not _is_value(cell) for cell in numeric or cells):
+        return True
+    if numeric is None:
+        return False
+    if any(_MISSING.fullmatch(cell) or (_is_value(cell) and _FRACTION.search(cell)) for cell in numeric):
+        return True
+    below_header = bool(names) and all(names)
+    return below_header and any(_is_value(cell) or _FRACTION.search(cell) for cell in numeric)
 
 
 def _refuse_split_decimals(table: Table, rows: list[str], heading: list[str]) -> None:
@@ -213,10 +234,9 @@ def _has_decimal_commas(table: Table, columns: list[list[str]]) -> bool:
 
 
 def _trimmed(table: Table) -> Table:
-    """Without empty columns, and without a first column that has no name and only counts the rows."""
-    kept = [
-        c for c, values in enumerate(table.columns) if values.dtype.kind != "f" or not np.isnan(values).all()
-    ]
+    """Without the columns that have no name and are empty or only count the rows."""
+    empty = [values.dtype.kind == "f" and np.isnan(values).all() for values in table.columns]
+    kept = [c for c in range(len(empty)) if not empty[c] or any(table.names[c : c + 1])]
     first = table.columns[0]
     unnamed = len(kept) > 1 and table.names[:1] in (("",), ("Unnamed: 0",))
     if unnamed and first.dtype.kind == "f" and (np.diff(first) == 1).all():

@@ -4,7 +4,7 @@ import hashlib
 import logging
 import os
 import zipfile
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, fields
 from importlib.util import find_spec
@@ -22,6 +22,7 @@ from rigapp.session.maps_file import replacing
 
 Result = Estimate | str
 _INSTALL = 'Install it with: pip install "rigapp[dask]"'
+_DIED = "its worker process died, perhaps for lack of memory; try fewer --workers"
 _CONNECT_S = 10
 _WORKERS_S = 60
 _MAX_LOCAL_WORKERS = 16
@@ -132,55 +133,44 @@ def _guarded(method: Method, recording: Recording, unit: int, lags: range) -> Re
 def _on_dask(
     method: Method, recording: Recording, lags: range, units: Sequence[int], n_local: int, cluster: str | None
 ) -> Generator[tuple[int, Result], None, None]:
-    import distributed
-
     with ExitStack() as stack:
         client = _connect(stack, n_local, cluster)
-        waiting = set(units)
-        # A worker that dies can take the only copy of the recording with it, so it is sent again.
-        while waiting:
-            try:
-                client.wait_for_workers(1, timeout=_WORKERS_S)
-                (data,) = client.scatter([recording], broadcast=True, hash=False)
-            except (OSError, TimeoutError, distributed.TimeoutError) as error:
-                raise RigError(
-                    f"The dask cluster has no worker that takes work ({error}). "
-                    "Start one with rigapp installed, and run this again to resume."
-                ) from None
-            tasks = {
-                client.submit(_guarded, method, data, unit, lags, pure=False): unit
-                for unit in sorted(waiting)
-            }
-            before = len(waiting)
-            for task in distributed.as_completed(tasks, loop=client.loop):
-                if (result := _outcome(task)) is not None:
-                    waiting.remove(tasks[task])
-                    yield tasks[task], result
-                task.release()
-            if len(waiting) == before:
-                raise RigError(
-                    "The dask cluster dropped all work. "
-                    "Check its workers' memory, and run this again to resume."
-                )
+        rounds = [list(units)]
+        while rounds:
+            batch, lost = rounds.pop(), []
+            for unit, result in _round(client, method, recording, lags, batch):
+                if result is None and len(batch) > 1:
+                    lost.append(unit)
+                else:
+                    yield unit, result or _DIED
+            # A worker that dies takes its other units with it. Halving the lost ones finds the culprit.
+            rounds += [half for half in (lost[1::2], lost[::2]) if half]
 
 
-def _outcome(task: Any) -> Result | None:
-    """None for a task that was dropped through no fault of its own."""
-    from distributed import KilledWorker
+def _round(
+    client: Any, method: Method, recording: Recording, lags: range, units: list[int]
+) -> Iterator[tuple[int, Result | None]]:
+    """Results as they come, with None for a unit that was lost. The recording may have been lost too."""
+    import distributed
 
-    if task.status not in ("finished", "error"):
-        return None
     try:
-        result: Result = task.result()
-    except KilledWorker:
-        return "its worker process died, perhaps for lack of memory; try fewer --workers"
-    except Exception as error:
-        return (
-            None
-            if task.cancelled()
-            else f"the cluster could not run the fit: {type(error).__name__}: {error}"
-        )
-    return result
+        client.wait_for_workers(1, timeout=_WORKERS_S)
+        (data,) = client.scatter([recording], broadcast=True, hash=False)
+    except (OSError, distributed.TimeoutError) as error:
+        raise RigError(
+            f"The dask cluster has no worker that takes work ({error}). "
+            "Start one with rigapp installed, and run this again to resume."
+        ) from None
+    tasks = {client.submit(_guarded, method, data, unit, lags, pure=False): unit for unit in units}
+    for task in distributed.as_completed(tasks, loop=client.loop):
+        result = None
+        try:
+            result = task.result() if task.status in ("finished", "error") else None
+        except Exception as error:
+            if not task.cancelled() and not isinstance(error, distributed.KilledWorker):
+                result = f"the cluster could not run the fit: {type(error).__name__}: {error}"
+        yield tasks[task], result
+        task.release()
 
 
 def _connect(stack: ExitStack, n_local: int, cluster: str | None) -> Any:
@@ -191,7 +181,7 @@ def _connect(stack: ExitStack, n_local: int, cluster: str | None) -> Any:
         # Fits are large by nature. Spilling or pausing a worker for that would only stall the run.
         stack.enter_context(
             dask.config.set(
-                {"distributed.scheduler.allowed-failures": 1, "distributed.worker.profile.enabled": False}
+                {"distributed.scheduler.allowed-failures": 0, "distributed.worker.profile.enabled": False}
             )
         )
         local = distributed.LocalCluster(
