@@ -22,6 +22,7 @@ MIN_SPIKES = 15
 # A small map says little about how bursty a unit is. Until it does, assume bursts of four spikes, with
 # the weight of eight observations.
 _PRIOR_DISPERSION, _PRIOR_WEIGHT = 4.0, 8.0
+_SURELY_MORE, _MEDIAN_CHI_SQUARE = 1.25, 0.4549
 
 
 @dataclass(frozen=True)
@@ -42,20 +43,17 @@ class PeakTest:
 
     def __init__(self, baseline: Baseline) -> None:
         self._baseline = baseline
-        self._testable = np.asarray((baseline.half_variance > 0).all(axis=0))
-        self._n_testable = int(self._testable.sum())
-        self._variance = np.where(self._testable, baseline.half_variance, np.float32(1))
-        self._per_sd = self._testable / np.sqrt(self._variance)
         self._varies = bool(baseline.variance.any())
+        shown = baseline.half_variance > 0
+        self._testable = np.asarray(shown[0] & shown[1])
+        self._n_testable = int(self._testable.sum())
         self._n_tests = int(self._testable[baseline.causal].sum())
+        self._variance = np.where(shown, baseline.half_variance, np.float32(1))
+        self._per_sd = shown / np.sqrt(self._variance)
         self._skew = self._per_sd * baseline.jump.astype(np.float32)
-        self._typical_skew = float(self._skew.sum()) / max(2 * self._n_testable, 1)
-        #: Each pooling, and the variance that it passes from all testable values together.
-        self._scales: list[tuple[Pooling, float]] = []
-        layout = baseline.layout
-        if layout.kind in ("checks", "sparse") and layout.correlated == "no":
-            testable = self._testable.reshape(len(baseline.lags), *layout.shape[:2], -1).sum(-1, np.float32)
-            self._scales = [(p, float(p.squared()(testable).sum())) for p in poolings(*testable.shape)]
+        self._typical_skew = float(self._skew.sum()) / max(int(shown.sum()), 1)
+        self._shape = (2, len(baseline.lags), *baseline.layout.shape)
+        self._poolings = poolings(baseline.layout, shown.reshape(self._shape).astype(np.float32))
 
     def __call__(self, sums: NDArray[Any], n_spikes: NDArray[np.int64]) -> Verdict:
         """`sums` is (half, lag, regressor) and `n_spikes` is (half,)."""
@@ -64,7 +62,7 @@ class PeakTest:
             return Verdict(reason="no spikes")
         if not self._varies:
             return Verdict(reason="the stimulus did not vary")
-        if not self._n_testable:
+        if not self._n_tests:
             return Verdict(reason="too little of the stimulus has been shown")
         if not n_spikes.all():
             return Verdict(reason="too few spikes")
@@ -76,11 +74,11 @@ class PeakTest:
         z *= self._per_sd
         z /= np.sqrt(n, dtype=np.float32)
         spread = self._variance * (n / total).astype(np.float32)
-        weight = np.sqrt(spread / (spread[0] + spread[1]))
+        weight = np.sqrt(spread / (spread[0] + spread[1])) * self._testable
         both = z[0] * weight[0] + z[1] * weight[1]
         difference = z[0] * weight[1] - z[1] * weight[0]
-        measured = _dot(difference, difference) / self._n_testable
-        dispersion = max(measured, 1.0)
+        spiking = max(_dot(difference, difference) / self._n_testable, 1.0)
+        dispersion = self._with_repeats(spiking, both)
 
         causal = self._baseline.causal
         first, second = z[:, causal]
@@ -89,39 +87,54 @@ class PeakTest:
         if n_spikes.min() < MIN_SPIKES:
             return Verdict(dispersion, peak_z, 1.0, reliability, "too few spikes")
 
-        shape = (len(difference), *self._baseline.layout.shape)
-        noise = _Noise(dispersion, self._n_testable / _redundancy(difference.reshape(shape)))
-        share = 0.5 if self._scales else 1.0
-        evidence = [_evidence(z[:, causal], self._skew[:, causal], n_spikes, noise, self._n_tests / share)]
-        if self._scales and evidence[0][0] >= LEVEL:
-            grids = np.moveaxis(z.reshape(2, *shape[:3], -1), -1, 1)
-            evidence += [self._pooled(scale, grids, n_spikes) for scale in self._scales]
-        best = min(range(len(evidence)), key=lambda scale: evidence[scale][0])
-        p_value, lag = evidence[best]
+        # Single checks get half of the level, and the poolings share the rest.
+        noise = _Noise(dispersion, difference.reshape(self._shape[1:]), self._n_testable)
+        n_tests = self._n_tests * (2 if self._poolings else 1)
+        p_value, _ = _evidence(z[:, causal], self._skew[:, causal], n_spikes, noise, n_tests)
+        pooled_lag = None
+        for pooling in self._poolings if p_value >= LEVEL else ():
+            pooled_p, lag = self._pooled(pooling, z, n_spikes, dispersion / spiking)
+            if pooled_p < p_value:
+                p_value, pooled_lag = pooled_p, causal.start + lag
         reason = "" if p_value < LEVEL else "no peak stands out from the noise"
-        return Verdict(dispersion, peak_z, p_value, reliability, reason, causal.start + lag if best else None)
+        return Verdict(dispersion, peak_z, p_value, reliability, reason, pooled_lag)
+
+    def _with_repeats(self, dispersion: float, both: NDArray[np.float32]) -> float:
+        """The dispersion, raised if the map is noisier throughout than its halves differ.
+
+        When a short stimulus is repeated, its chance correlations are the same in both halves. They
+        show in the checks and lags that hold no field, if the map is large enough to have those.
+        """
+        layout = self._baseline.layout
+        if self._n_testable < 512 or layout.kind in ("flashed", "drifting", "phase"):
+            return dispersion
+        n_checks = self._n_testable / len(both)
+        by_lag = np.sort(np.einsum("lj,lj->l", both, both)) / n_checks
+        quiet_lag = by_lag[len(both) // 4] * (1 + math.sqrt(1 / n_checks))
+        if layout.correlated == "space-time" or quiet_lag < _SURELY_MORE * dispersion:
+            return dispersion
+        spread = min(float(quiet_lag), float(np.median(both[self._testable] ** 2)) / _MEDIAN_CHI_SQUARE)
+        return spread if spread > _SURELY_MORE * dispersion else dispersion
 
     def _pooled(
-        self, scale: tuple[Pooling, float], grids: NDArray[np.float32], n_spikes: NDArray[np.int64]
+        self, pooling: Pooling, z: NDArray[np.float32], n_spikes: NDArray[np.int64], repeats: float
     ) -> tuple[float, int]:
-        """The same test on pools of checks. `grids` is z as (half, channel, lag, row, column)."""
-        pooling, n_testable = scale
-        z = np.moveaxis(pooling(grids), 1, -1)
+        """The same test on pools. `repeats` is the factor by which `_with_repeats` raised the noise."""
+        pooled, causal = pooling(z.reshape(self._shape)), self._baseline.causal
         first, second = (math.sqrt(n / n_spikes.sum()) for n in n_spikes)
-        difference = z[0] * second - z[1] * first
-        noise = _Noise(
-            max(_dot(difference, difference) / n_testable, 1), n_testable / _redundancy(difference)
-        )
-        z = z.reshape(2, len(difference), -1)[:, self._baseline.causal]
-        skew = np.broadcast_to(self._typical_skew * pooling.largest_weight, z.shape)
-        return _evidence(z, skew, n_spikes, noise, z[0].size * 2 * len(self._scales))
+        difference = pooled[0] * second - pooled[1] * first
+        variance = max(_dot(difference, difference) / pooling.n_pools, 1) * repeats
+        z, weight = (a.reshape(2, len(difference), -1)[:, causal] for a in (pooled, pooling.largest_weight))
+        noise, n_tests = _Noise(variance, difference, pooling.n_pools), z[0].size * 2 * len(self._poolings)
+        return _evidence(z, weight * self._typical_skew, n_spikes, noise, n_tests)
 
 
 @dataclass(frozen=True)
 class _Noise:
     variance: float
-    #: The degrees of freedom with which the variance was measured.
-    freedom: float
+    #: What the variance was measured in, and how many of its values count.
+    sample: NDArray[np.float32]
+    n_values: int
 
 
 def _evidence(
@@ -132,17 +145,17 @@ def _evidence(
     By Bennett's inequality z^2 counts as z^2 * 2 ((1 + u) log(1 + u) - u) / u^2, with
     u = skew * z / sqrt(n). For a rare spot that is the Poisson deviance.
     """
-    lag, place = np.divmod(np.flatnonzero(z[0] * z[1] > 4 * noise.variance), z.shape[2])
-    if not len(lag):
-        return 1.0, 0
+    product, total = z[0] * z[1], int(n_spikes.sum())
+    if _ever(max(float(product.max()), 0) / noise.variance, 1e9, n_tests, total) == 1:
+        return 1.0, 0  # All that follows could only raise it.
+    lag, place = np.divmod(np.flatnonzero(product >= min(4 * noise.variance, product.max())), z.shape[2])
     size = np.abs(z[:, lag, place]).astype(np.float64)
     # Bursts differ in length, and the long ones make the tail: by half as much again, if geometric.
     u = skew[:, lag, place] * (1.5 - 0.5 / noise.variance) * size / np.sqrt(n_spikes)[:, None] + 1e-4
     deviance = (size**2 * 2 * ((1 + u) * np.log1p(u) - u) / u**2).min(axis=0)
-    freedom = noise.freedom + _PRIOR_WEIGHT
+    freedom = noise.n_values / _redundancy(noise.sample) + _PRIOR_WEIGHT
     variance = noise.variance + max(_PRIOR_DISPERSION - noise.variance, 0) * _PRIOR_WEIGHT / freedom
-    p_value = _ever(float(deviance.max()) / variance, freedom, n_tests, int(n_spikes.sum()))
-    return p_value, int(lag[deviance.argmax()])
+    return _ever(float(deviance.max()) / variance, freedom, n_tests, total), int(lag[deviance.argmax()])
 
 
 def _dot(a: NDArray[np.float32], b: NDArray[np.float32]) -> float:

@@ -61,6 +61,7 @@ STIMULI: dict[str, Callable[[Rng, int], Stimulus]] = {
     "full field": _binary((1, 1)),
     "5 s repeated": _repeated,
     "sparse 10x10": _one_hot(Layout("sparse", (10, 10, 2), 1.0)),
+    "Hartley": _one_hot(Layout("hartley", (11, 11, 2), 1.0, grid=(12, 12))),
     "flashed": _one_hot(Layout("flashed", (1, 19), 1.0)),
     "skewed movie": _movie,
     "random walk": _walk,

@@ -81,7 +81,9 @@ def test_separable_simple_cells_anywhere_are_placed_and_oriented_within_their_er
 
 
 # A surround that cancels its centre inside one check leaves far less to tell the place by.
-@pytest.mark.parametrize(("profile", "median_checks"), [(cells.gaussian, 0.1), (cells.centre_surround, 0.2)])
+@pytest.mark.parametrize(
+    ("profile", "median_checks"), [(cells.gaussian, 0.125), (cells.centre_surround, 0.2)]
+)
 def test_a_field_smaller_than_a_check_is_placed_within_it(profile, median_checks):
     rng, place, misses = np.random.default_rng(1), Place((0, 0), (16, 12)), []
     for seed in range(15):

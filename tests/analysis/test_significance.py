@@ -5,9 +5,21 @@ from rigapp.analysis.denoise import denoise
 from rigapp.analysis.fields import fit_field
 from rigapp.analysis.quality import Quality
 from rigapp.analysis.sta import sta_maps
-from rigapp.stimuli.movie import Layout
+from rigapp.stimuli.movie import Layout, Place
 from scripts.benchmarks.significance import STIMULI, ever_significant
-from tests.analysis.screen_cells import LAGS, binary, drive, maps_of, one_hot, recording_of, rectified
+from tests.analysis.screen_cells import (
+    LAGS,
+    binary,
+    bump,
+    drive,
+    gabor,
+    hartley,
+    maps_of,
+    one_hot,
+    recording_of,
+    rectified,
+    separable,
+)
 
 GRID = Layout("checks", (6, 10), 0.5)
 
@@ -73,3 +85,24 @@ def test_a_wide_faint_field_is_found_before_any_one_check_shows_it():
     assert maps.extras["significant"][0]
     assert maps.extras["peak_lag"][0] == LAGS.index(5)
     assert fit_field(maps, 0).center_deg == pytest.approx((7, 3), abs=1)
+
+
+def test_chance_correlations_in_a_short_repeated_stimulus_are_noise():
+    frames, layout = np.tile(binary(700, (10, 12)), (30, 1, 1)), Layout("checks", (10, 12), 1.0)
+    locked_hz = np.tile(np.random.default_rng(0).exponential(30, (20, 700)), 30)
+    maps = maps_of(frames, layout, locked_hz)
+    assert maps.extras["noise_floor"].mean() == pytest.approx(maps.kernel.std(), rel=0.1)
+    assert not maps.extras["significant"].any()
+    assert maps_of(frames, layout, rectified(np.roll(frames[:, 2, 9], 3))).extras["significant"][0]
+
+
+@pytest.mark.parametrize("energy", [False, True], ids=["simple", "complex"])
+def test_hartley_functions_find_a_cell_before_each_has_been_shown_thrice(energy):
+    place = Place((0, 0), (6, 6))
+    layout, regressors, frames = hartley(place, 32, 10, 2500)
+    even, odd = (
+        drive(frames, separable(gabor((1, 0.5), 0.4, 70, 0.9, phase), bump(0.05), place, (32, 32)))
+        for phase in (0, np.pi / 2)
+    )
+    maps = maps_of(regressors, layout, rectified(np.hypot(even, odd) if energy else odd, 60))
+    assert maps.extras["significant"][0]
