@@ -56,9 +56,8 @@ def command(
     partial = out.with_name(f"{out.name}.partial")
     try:
         with partial.open("wb") as file:
-            np.lib.format.write_array_header_1_0(
-                file, {"descr": "<f4", "fortran_order": False, "shape": shape}
-            )
+            header = {"descr": "<f4", "fortran_order": False, "shape": shape}
+            np.lib.format.write_array_header_1_0(file, header)  # type: ignore[no-untyped-call]
             for start in track(
                 starts, "Frames", console=console, transient=True, disable=not console.is_terminal
             ):

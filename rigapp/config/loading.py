@@ -33,6 +33,9 @@ def draft_protocol(path: Path, overrides: Sequence[str] = ()) -> Draft:
 
 def load_profile(path: str | Path) -> Profile:
     """A hardware profile. All errors come in one RigError."""
-    if "block" in read_toml(Path(path)):
+    tables = read_toml(Path(path))
+    if not tables:
+        raise RigError(f"{path} is empty. Start one with: rigapp new profile FILE.toml")
+    if "block" in tables:
         raise RigError(f"{path} is a protocol, not a hardware profile. Give a profile after --profile.")
     return load_toml(Path(path), Profile)

@@ -34,6 +34,7 @@ _BACKSLASH = (
 _COMMA = "this looks like a decimal comma. Write 0.5, not 0,5, and put a space after each comma of a list."
 #: What a line that does not parse may hold outside its strings, and what to say about it.
 _CAUSES = (
+    (r"^\s*```", "a Markdown fence, copied with the text. Delete the line."),
     ("[\u2018-\u201f\u00ab\u00bb]", 'curly quotes, as a word processor makes them. Use straight ones: ".'),
     ("[\u2010-\u2015\u2212]", "a typographic dash or minus sign. Use the plain one: -."),
     ("[\u00a0\u2000-\u200b\u202f\u3000\ufeff]", "a non-breaking or invisible space. Type the line again."),
@@ -47,6 +48,11 @@ _CAUSES = (
 
 def read_text(path: Path, max_bytes: int = 2**31) -> str:
     """A file in UTF-8, UTF-16, UTF-32 or Windows-1252, without its byte-order mark, with \\n line ends."""
+    return _decoded(path, max_bytes)[0]
+
+
+def _decoded(path: Path, max_bytes: int) -> tuple[str, str]:
+    """A file's text and its encoding."""
     if path.is_dir():
         raise RigError(f"{path} is a folder. Name a file.")
     try:
@@ -65,7 +71,7 @@ def read_text(path: Path, max_bytes: int = 2**31) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), encoding
     raise RigError(f"{path} is not a text file, or is cut short. Save it as plain text in UTF-8.")
 
 
@@ -79,10 +85,12 @@ def missing(path: Path) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file's tables. Every line that does not parse is reported, with its likely cause."""
-    text = read_text(path, MAX_TOML_BYTES)
+    text, encoding = _decoded(path, MAX_TOML_BYTES)
     lines = text.split("\n")
     bare = _STRING_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text).split("\n")
     problems = dict(_silent_slips(text, bare))
+    if encoding == "cp1252":
+        problems |= _other_code_page(text)
     tables: dict[str, Any] = {}
     try:
         tables = tomllib.loads(text)
@@ -112,7 +120,8 @@ def load_toml(path: Path, model: type[Model]) -> Model:
     """A TOML file as a model, with its paths made absolute. All errors come in one RigError."""
     tables = read_toml(path)
     try:
-        return anchored(model.model_validate(tables), path)
+        settings: Model = anchored(model.model_validate(tables), path)
+        return settings
     except ValidationError as error:
         refuse([f"{path}: {fault.text}" for fault in explain(error, model, tables)])
         raise
@@ -153,6 +162,15 @@ def _silent_slips(text: str, bare: list[str]) -> Iterator[tuple[int, str]]:
         for items in re.findall(r"\[([^\[\].]*)\]", line):
             if re.search(r"\d,\d", items) and re.search(r"\d[,;] +[-+]?\d", items):
                 yield number, _COMMA
+
+
+def _other_code_page(text: str) -> dict[int, str]:
+    """Strings that are gibberish in Windows-1252: long runs of accents, or pieces of UTF-8."""
+    return {
+        text.count("\n", 0, found.start()) + 1: "this text is in an unknown encoding. Save the file as UTF-8."
+        for found in _STRING_OR_COMMENT.finditer(text)
+        if found[0][0] != "#" and re.search("[^\0-\x7f]{4}|[\xc2\xc3][\xa0-\xbf]", found[0])
+    }
 
 
 def _parses(line: str) -> bool:

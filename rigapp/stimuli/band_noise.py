@@ -33,7 +33,10 @@ class BandNoise(RandomStimulus, SceneGrid):
         """(row, column), in the order of an FFT: the band of each frequency, in cycles per check."""
         down, across = (np.minimum(np.arange(n), n - np.arange(n)) for n in (self.rows, self.columns))
         radius = (down[:, None] * self.columns) ** 2 + (across * self.rows) ** 2
-        return np.searchsorted(np.sort(radius, axis=None), radius) * self.bands // radius.size
+        bands: NDArray[np.intp] = (
+            np.searchsorted(np.sort(radius, axis=None), radius) * self.bands // radius.size
+        )
+        return bands
 
     def movie(self, screen: Screen) -> GridMovie:
         """A frame is C G C': G is Gaussian within the band, and C the one-dimensional Hartley transform."""

@@ -4,8 +4,10 @@ All of them come from the raw output of Philox 4x64-10, keyed by (seed, stream),
 arithmetic and tables. A stream keeps one use of a seed independent of another.
 """
 
+import threading
 from decimal import Context
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,30 +17,50 @@ FULL = 127
 _WORDS_PER_COUNT = 4
 
 
-def runs(steps: NDArray[np.int64], gap: int = 1) -> list[tuple[int, int]]:
-    """Sorted steps as (start, stop) slices, broken where neighbours are more than `gap` apart."""
+def runs(steps: NDArray[np.int64]) -> list[tuple[int, int]]:
+    """Sorted steps as (start, stop) slices, one for each run of consecutive steps."""
     if len(steps) <= 1:
         return [(0, 1)] * len(steps)
-    breaks = (np.flatnonzero(np.diff(steps) > gap) + 1).tolist()
+    breaks = (np.flatnonzero(np.diff(steps) > 1) + 1).tolist()
     return list(zip([0, *breaks], [*breaks, len(steps)], strict=True))
 
 
 def words(seed: int, stream: int, steps: NDArray[np.int64], n: int) -> NDArray[np.uint64]:
-    """`n` random 64-bit words for each step, as (step, n). Steps may come in any order."""
+    """`n` random 64-bit words for each step, as (step, n). Steps count from 0, in any order."""
     counts = -(-n // _WORDS_PER_COUNT)
     width = counts * _WORDS_PER_COUNT
-    generator = np.random.Philox(key=seed + (stream << 64))
     if len(steps) == 1:
-        generator.advance(int(steps[0]) * counts)
-        return generator.random_raw(n).astype("<u8", copy=False).reshape(1, n)
+        return _raw(seed, stream, int(steps[0]) * counts, n).reshape(1, n)
     distinct, index = np.unique(steps, return_inverse=True)
     drawn = np.empty((len(distinct), width), "<u8")
-    reached = 0
     for start, stop in runs(distinct):
-        generator.advance((int(distinct[start]) - reached) * counts)
-        drawn[start:stop] = generator.random_raw((stop - start) * width).reshape(-1, width)
-        reached = int(distinct[stop - 1]) + 1
+        raw = _raw(seed, stream, int(distinct[start]) * counts, (stop - start) * width)
+        drawn[start:stop] = raw.reshape(-1, width)
     return np.ascontiguousarray(drawn[index, :n])
+
+
+class _PerThread(threading.local):
+    """Making a generator costs ten times as much as setting one's state."""
+
+    def __init__(self) -> None:
+        self.generator = np.random.Philox(0)
+
+
+_THIS_THREAD = _PerThread()
+
+
+def _raw(seed: int, stream: int, counter: int, n: int) -> NDArray[np.uint64]:
+    """The `n` words that follow a value of the counter."""
+    state: Any = {
+        "bit_generator": "Philox",
+        "state": {"counter": (counter % 2**64, counter >> 64, 0, 0), "key": (seed, stream)},
+        "buffer": (0, 0, 0, 0),
+        "buffer_pos": _WORDS_PER_COUNT,
+        "has_uint32": 0,
+        "uinteger": 0,
+    }
+    _THIS_THREAD.generator.state = state
+    return _THIS_THREAD.generator.random_raw(n).astype("<u8", copy=False)
 
 
 def signs(seed: int, stream: int, steps: NDArray[np.int64], n: int) -> NDArray[np.int8]:

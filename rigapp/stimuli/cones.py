@@ -28,7 +28,8 @@ def cone_contrast_per_gun(
     )
     excitation: NDArray[np.float64] = (sensitivity * np.gradient(wavelength_nm)) @ spectra
     total: NDArray[np.float64] = excitation.sum(axis=1, keepdims=True)
-    return excitation / np.where(total > 0, total, 1)
+    shares: NDArray[np.float64] = excitation / np.where(total > 0, total, 1)
+    return shares
 
 
 def gun_contrasts(screen: Screen, cones: Sequence[str]) -> NDArray[np.float64]:
@@ -39,4 +40,4 @@ def gun_contrasts(screen: Screen, cones: Sequence[str]) -> NDArray[np.float64]:
 
 def largest_contrast(screen: Screen, cones: Sequence[str]) -> float:
     """The cone contrast, rounded down, at which a gun runs out when these cones vary independently."""
-    return math.floor(1000 / np.abs(gun_contrasts(screen, cones)).sum(axis=0).max()) / 1000
+    return math.floor(1000 / float(np.abs(gun_contrasts(screen, cones)).sum(axis=0).max())) / 1000

@@ -29,7 +29,8 @@ class CustomStimulus(RandomStimulus, Grid):
 
     def random(self, step: int, n: int) -> NDArray[np.float64]:
         """`n` numbers, uniform from 0 up to 1, that depend only on the seed and the step."""
-        return chance.below(self.seed, 0, np.array([step]), n, 2**53)[0] / 2**53
+        numbers: NDArray[np.float64] = chance.below(self.seed, 0, np.array([step]), n, 2**53)[0] / 2**53
+        return numbers
 
     def movie(self, screen: Screen) -> GridMovie:
         scale = self.contrast / chance.FULL

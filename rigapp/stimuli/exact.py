@@ -20,7 +20,7 @@ def cosine(cycles: ArrayLike) -> NDArray[np.float64]:
     turns = np.asarray(cycles, np.float64)
     angle = (turns - np.rint(turns)) * (2 * math.pi)
     square = angle * angle
-    total = np.zeros_like(square)
+    total: NDArray[np.float64] = np.zeros_like(square)
     for coefficient in _TAYLOR:
         total = total * square + coefficient
     return total

@@ -13,6 +13,7 @@ from rigapp.stimuli.movie import Layout, Screen, Trial
 from rigapp.stimuli.stimulus import Fault, Several
 
 _MAX_TAPS = 16
+_MAX_STEPS = 2**26
 
 
 class MSequence(ColorGrid):
@@ -52,6 +53,8 @@ class MSequence(ColorGrid):
                 f"order = {self.order} is too short for {count} checks. "
                 f"Use an order of {count.bit_length() + 5} or so, or fewer checks."
             )
+        if len(self.tap or (0,)) * (1 + self.inverse_repeat) << self.order > _MAX_STEPS:
+            raise ValueError("the taps and repeats would take days at this order. Lower it, or use fewer.")
         return self
 
     @property

@@ -128,7 +128,8 @@ class _GaussianWalk(_Walk):
 @lru_cache(maxsize=32)
 def _white(seed: int, page: int) -> NDArray[np.float64]:
     levels = chance.levels(seed, 0, np.array([page]), _PAGE, chance.gaussian_table())
-    return levels[0].astype(np.float64)
+    white: NDArray[np.float64] = levels[0].astype(np.float64)
+    return white
 
 
 @lru_cache(maxsize=8)

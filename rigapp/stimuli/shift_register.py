@@ -62,7 +62,8 @@ def offsets(order: int, shape: tuple[int, ...]) -> NDArray[np.int64]:
     rows, columns, *channels = shape
     count = int(np.prod(shape))
     index = np.arange(count, dtype=np.int64).reshape(*channels, rows, columns)
-    return (np.moveaxis(index, 0, -1) if channels else index) * (2**order // count)
+    starts: NDArray[np.int64] = (np.moveaxis(index, 0, -1) if channels else index) * (2**order // count)
+    return starts
 
 
 def alias_score(order: int, tap: int, rows: int, columns: int, lags: int) -> float:

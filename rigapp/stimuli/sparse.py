@@ -1,5 +1,7 @@
 """Sparse noise: bright and dark spots on grey, for separate ON and OFF maps."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
@@ -17,7 +19,7 @@ class SparseNoise(RandomStimulus, Grid):
 
     contrast: Contrast = 1.0
     """The contrast of a spot, from 0 to 1."""
-    spots: int = Field(1, ge=1, le=1024)
+    spots: int = Field(1, ge=1, le=256)
     """How many are drawn at each step. Two that fall on one check show as one."""
 
     @model_validator(mode="after")
@@ -37,24 +39,25 @@ class SparseMovie(BaseMovie):
         shape = (stimulus.rows, stimulus.columns, 2)
         layout = Layout("sparse", shape, 1.0, stimulus.place, contrast=stimulus.contrast)
         super().__init__(stimulus, screen, layout, stimulus.schedule(screen))
-        self._stimulus = stimulus
+        self._stimulus, self._place = stimulus, stimulus.place
 
     def picture(self, step: int) -> Checks:
-        return Checks(self._stimulus.place, self.frames(np.array([step]))[0])
+        frame = np.zeros(self.layout.shape[:2], np.float32)
+        for spot in self._drawn(np.array([step]))[0, ::-1].tolist():
+            frame.flat[spot // 2] = -self.layout.contrast if spot % 2 else self.layout.contrast
+        return Checks(self._place, frame)
 
     def frames(self, steps: NDArray[np.int64]) -> NDArray[np.float32]:
         spots = self.regressors(steps)
         return (spots[..., 0] - spots[..., 1]).astype(np.float32) * np.float32(self.layout.contrast)
 
     def regressors(self, steps: NDArray[np.int64]) -> NDArray[np.int8]:
-        n_checks = self._stimulus.rows * self._stimulus.columns
-        drawn = chance.below(self._stimulus.seed, 0, steps, self._stimulus.spots, 2 * n_checks)
-        rows = np.arange(len(steps))[:, None]
-        if self._stimulus.spots > 1:
-            # Of the spots on one check the first drawn wins, which favours neither sign.
-            drawn = np.take_along_axis(drawn, np.argsort(drawn // 2, axis=1, kind="stable"), axis=1)
-            beaten = np.diff(drawn // 2, axis=1, prepend=-1) == 0
-            drawn = np.where(beaten, drawn[:, :1], drawn)
-        spots = np.zeros((len(steps), 2 * n_checks), np.int8)
-        spots[rows, drawn] = 1
+        spots = np.zeros((len(steps), math.prod(self.layout.shape)), np.int8)
+        rows = np.arange(len(steps))
+        for spot in self._drawn(steps).T[::-1]:
+            spots[rows, spot], spots[rows, spot ^ 1] = 1, 0
         return spots.reshape(-1, *self.layout.shape)
+
+    def _drawn(self, steps: NDArray[np.int64]) -> NDArray[np.int64]:
+        """(step, spot): 2 * check, plus 1 if dark. Of two on one check, the first is shown."""
+        return chance.below(self._stimulus.seed, 0, steps, self._stimulus.spots, math.prod(self.layout.shape))

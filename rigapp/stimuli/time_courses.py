@@ -30,11 +30,15 @@ def one_over_f(seed: int, n_checks: int, length: int, step_s: float) -> Levels:
         drawn = chance.words(seed, _CHOICE, np.array([segment]), n_checks // 2 + 2).view("<u4")[0]
         course = (np.arange(n_checks) + int(drawn[0])) % n_courses
         sign, rotation = np.divmod(drawn[1 : n_checks + 1] % np.uint32(2 * length), np.uint32(length))
-        return (sign.astype(np.int64) * n_courses + course) * (2 * length) + rotation
+        positions: NDArray[np.int64] = (sign.astype(np.int64) * n_courses + course) * (2 * length) + rotation
+        return positions
 
     def levels(steps: NDArray[np.int64]) -> NDArray[np.int8]:
         segments, within = np.divmod(steps, length)
-        return table.take(np.array([starts(segment) for segment in segments.tolist()]) + within[:, None])
+        shown: NDArray[np.int8] = table.take(
+            np.array([starts(segment) for segment in segments.tolist()]) + within[:, None]
+        )
+        return shown
 
     return levels
 
@@ -83,6 +87,7 @@ def autoregressive(seed: int, n_checks: int) -> Levels:
         else:
             needed, index = np.unique(steps[:, None] + np.arange(_MEMORY), return_inverse=True)
             total = weights @ drive(needed)[index.reshape(-1, _MEMORY)]
-        return sigmoid.take(np.rint(total / 64).astype(np.intp) + 2**15)
+        squashed: NDArray[np.int8] = sigmoid.take(np.rint(total / 64).astype(np.intp) + 2**15)
+        return squashed
 
     return levels

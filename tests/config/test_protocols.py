@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -229,3 +232,11 @@ def test_a_users_file_comes_before_a_shipped_one(tmp_path, monkeypatch):
     assert find("protocol", "hartley.toml").read_text() == ""
     with pytest.raises(RigError, match="does not exist"):
         find("protocol", "mine/hartley.toml")
+
+
+def test_the_manuals_protocols_fit_the_simulated_rig(load):
+    manual = (Path(__file__).resolve().parents[2] / "docs/protocols.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
+    assert examples
+    for example in examples:
+        check_compatible(load(example), load_profile(find("profile", "simulated")))

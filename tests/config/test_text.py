@@ -67,6 +67,21 @@ def test_all_slips_are_listed_at_once(tmp_path):
         read_toml(tmp_path / "p.toml")
 
 
+def test_another_code_page_is_refused_in_a_value_but_not_in_a_comment(tmp_path):
+    line = 'a = "\u041a\u043e\u0448\u043a\u0430"'
+    (tmp_path / "p.toml").write_bytes(f"# {line}\nb = 1".encode("cp1251"))
+    assert read_toml(tmp_path / "p.toml") == {"b": 1}
+    (tmp_path / "p.toml").write_bytes(line.encode("cp1251"))
+    with pytest.raises(RigError, match="Save the file as UTF-8"):
+        read_toml(tmp_path / "p.toml")
+
+
+def test_an_empty_profile_is_not_taken_for_the_defaults(tmp_path):
+    (tmp_path / "rig.toml").write_text("")
+    with pytest.raises(RigError, match="is empty"):
+        load_profile(tmp_path / "rig.toml")
+
+
 def test_files_that_are_no_text(tmp_path):
     (tmp_path / "zip").write_bytes(b"PK\x03\x04\x14\x00\x81" * 9)
     for name, limit, message in [
