@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from rigapp.display.priority import NICE
 from rigapp.errors import RigError
 
 _START_TIMEOUT_S = 60.0
@@ -20,6 +21,8 @@ _START_TIMEOUT_S = 60.0
 _KEEPER = """
 Xvfb -displayfd 1 -screen 0 "$1" -fbdir "$2" -nolisten tcp -noreset -nocursor 2>"$2/log" &
 exec >&-
+# Every flip waits for this server, so it gets the display's priority where that is allowed.
+{ renice -n "$3" -p $! && echo "$3" >/proc/self/autogroup; } >/dev/null 2>&1
 read _
 kill $! 2>/dev/null
 wait
@@ -44,7 +47,7 @@ class VirtualScreen:
         folder = Path(tempfile.mkdtemp(prefix="rigapp-screen-"))
         # In a session of its own, so that Ctrl-C does not take the screen away from closing windows.
         self._keeper = subprocess.Popen(
-            ["sh", "-c", _KEEPER, "sh", f"{size_px[0]}x{size_px[1]}x24", str(folder)],
+            ["sh", "-c", _KEEPER, "sh", f"{size_px[0]}x{size_px[1]}x24", str(folder), str(NICE)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,

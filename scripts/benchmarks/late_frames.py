@@ -58,6 +58,7 @@ def bare_loop(profile: Profile) -> Iterator[list[float]]:
 
 def _flip(profile: Profile, screen: str, flipping: threading.Event, stop: threading.Event) -> list[float]:
     os.environ["DISPLAY"] = screen
+    os.setsid()  # as the rig's processes do, so that the scheduler treats it alike
     with closing(open_psychopy(profile)) as window:
         raise_priority()
         timer, flips_s, stopped = Timer(profile.display.refresh_hz), [], in_background(stop.wait)
