@@ -27,7 +27,7 @@ Mode = Literal["live", "replay", "simulate"]
 
 #: The share of free memory that the maps may take.
 MEMORY_SHARE = 0.6
-_IDLE_S = 0.008
+_IDLE_S = 0.005
 #: The console is answered at least this often, even while the worker is behind.
 _READ_S = 0.1
 
@@ -61,6 +61,8 @@ class _Worker:
         #: A replay reads only as far as the player has got.
         self._last_row = 0 if mode == "replay" else 2**62
         self._ended = False
+        #: What the bus has said to the closed loop while the worker was behind.
+        self._unheard: list[Event] = []
         self._begin()
 
     def work(self, heard: list[Event]) -> None:
@@ -99,7 +101,6 @@ class _Worker:
         self._health = Health(self._mapper, self._bus, warn=self._mode == "live")
         self._views = Views(self._mapper, self._bus, self._folder)
         self._decider = Decider(self._mapper, self._header) if self._mode == "live" else None
-        self._unheard: list[Event] = []
 
     def _read(self) -> None:
         deadline, self.behind = now() + _READ_S, False

@@ -12,7 +12,7 @@ from rigapp.viewer.panel import Panel, text_label
 _STYLES = {"error": ("#b3261e", "white"), "warning": ("#f2c94c", "black")}
 _MOST = 3
 _SILENT_S = 5.0
-_SILENCE = {
+_SILENCE: dict[str, Any] = {
     "topic": "viewer",
     "level": "error",
     "time_s": 0.0,

@@ -68,7 +68,8 @@ class RunBar(Panel):
             index: f"Block {index + 1}: {record['name']}" for index, record in state.results.records.items()
         }
         newest = next(reversed(blocks.values()), None)
-        names = {None: f"{newest} (following)" if newest else "No block yet", **dict(sorted(blocks.items()))}
+        names: dict[int | None, str] = {None: f"{newest} (following)" if newest else "No block yet"}
+        names.update(sorted(blocks.items()))
         if names != self._names:
             self._names = names
             self.blocks.clear()

@@ -50,8 +50,10 @@ class Gaze(Panel):
         self._draw_counts()
         fixation, samples = self.state.fixation, self.state.gaze.table()
         if self.place.is_new("fixation", fixation):
-            self.window_line.setData(*fixation_window(fixation), connect="finite")
+            # Between trials it stays, faintly, where the eye will have to be.
+            self.window_line.setOpacity(1.0 if fixation.get("position_deg") else 0.3)
             if fixation.get("position_deg"):
+                self.window_line.setData(*fixation_window(fixation), connect="finite")
                 self._center_deg = fixation["position_deg"]
                 self._reach_deg = 2 * (fixation.get("window_deg") or 1.0)
         samples = samples[::-1][:: len(samples) // _MOST_POINTS + 1][::-1]

@@ -45,7 +45,7 @@ _SORT_S = 2.0
 
 class Grid(Panel):
     topics = ("labels", "survey", "thumbnails")
-    period_s = 0.3
+    period_s = 0.25
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
@@ -67,6 +67,7 @@ class Grid(Panel):
         ):
             changed.connect(self.rearrange)
         self.search.returnPressed.connect(self.search.clearFocus)
+        self.tiles.pressed.connect(self.search.clearFocus)
         self.tiles.pressed.connect(lambda index: link.pick_unit(self.model.units[index.row()]))
 
     def draw(self) -> None:

@@ -96,6 +96,8 @@ class Mirror(Panel):
             self._show(None)
         elif self._making is None:
             self._making = self._thread.submit(self._make, record, int(flips["step"][-1]))
+        else:
+            state.news["mirrored"] += 1  # So that this step is drawn even if it is the last.
 
     def _make(self, record: dict[str, Any], step: int) -> tuple[Place, NDArray[np.uint8]] | str | None:
         key = repr(record)
@@ -109,7 +111,7 @@ class Mirror(Panel):
         if isinstance(movie, str):
             return movie
         picture = movie.picture(step)
-        return picture and (picture.place, pixels(picture))
+        return (picture.place, pixels(picture)) if picture else None
 
     def _show(self, made: tuple[Place, NDArray[np.uint8]] | str | None) -> None:
         self.image.setVisible(isinstance(made, tuple))

@@ -9,7 +9,7 @@ import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QGraphicsItem, QSizePolicy, QVBoxLayout, QWidget
 
 from rigapp.viewer import theme
 from rigapp.viewer.saving import offer_saving
@@ -110,6 +110,8 @@ def _style_axis(axis: Any) -> None:
     axis.setPen(theme.LINE)
     axis.setTextPen(theme.DIM)
     axis.enableAutoSIPrefix(False)
+    # Its text would otherwise be set again whenever the data beside it change.
+    axis.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
 
 
 def round_limit(value: float) -> float:

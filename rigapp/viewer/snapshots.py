@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from PyQt6.QtCore import QObject, QTimer
+from PyQt6.QtCore import QTimer
 
 from rigapp.session.events import Event, now
 from rigapp.viewer.window import Window
@@ -12,16 +12,15 @@ _LOOK_MS = 100
 _PATIENCE_S = 10.0
 
 
-class Snapshots(QObject):
+class Snapshots:
     """A `snapshot` has a `path`, and may name the `block` and the `unit` (its label) to show."""
 
     def __init__(self, window: Window) -> None:
-        super().__init__(window)
         self._window, self._link = window, window.link
         self._paths: list[str] = []
         self._picked: dict[str, Any] = {}
         self._deadline_s, self._was_current = 0.0, False
-        self._timer = QTimer(self)
+        self._timer = QTimer(window)
         self._timer.timeout.connect(self._look)
         self._link.listeners.append(self._hear)
 

@@ -35,7 +35,7 @@ from rigapp.viewer.saving import save_picture
 from rigapp.viewer.unit.methods import Methods
 from rigapp.viewer.unit.panel import UnitPanel
 
-_TICK_MS = 10
+_TICK_MS = 8
 _WISH_S = 0.1
 _SIZE_PX = (1440, 900)
 #: Raise this when docks are added or renamed, so that an old layout is not restored.

@@ -42,7 +42,7 @@ class Background:
         if job != self._job:
             self.close()
             self._job, self._due_s, self._stimulus_s = job, now() + _STEADY_S, -1.0
-            self.view = job and View("method", {**asdict(job), "state": "running"})
+            self.view = View("method", {**asdict(job), "state": "running"}) if job else None
         if job is None:
             return
         if self._process is None and now() >= self._due_s and stimulus_s != self._stimulus_s:

@@ -1,6 +1,7 @@
 """Every unit's quality and thumbnail in one block, refreshed a slice at a time."""
 
 from collections.abc import Collection
+from time import thread_time
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,10 @@ from rigapp.session.events import now
 #: What a viewer is told of every unit.
 COLUMNS = {"n_spikes": "<i8", "rate_hz": "<f4", "peak_z": "<f4", "reliability": "<f4", "significant": "?"}
 _ROW = np.dtype([*COLUMNS.items(), ("looked_s", "<f8"), ("stimulus_s", "<f8"), ("version", "<i8")])
-_VISIBLE_S, _HIDDEN_S = 0.4, 0.9
-_SLICE_S = 0.010
+_VISIBLE_S, _HIDDEN_S = 0.4, 1.0
+_SLICE_S, _MEMORY = 0.012, 0.8
+#: A unit may be this much overdue while it waits for others to fill a slice.
+_BATCHING = 1.25
 #: Full colour is never less than this many noise floors, so that noise looks faint.
 FAINT = 7.0
 
@@ -27,10 +30,11 @@ class Survey:
         #: Each row holds the version at which it last changed.
         self.version = 0
         self._thumbnails: dict[int, NDArray[np.int8]] = {}
-        self._slice = 4
+        #: Fading sums of the processor time that slices took, and of their units.
+        self._spent_s, self._n_read, self._shared_s = _SLICE_S, 4.0, 0.0
 
     def refresh(self, visible: Collection[int]) -> None:
-        """Look again at as many of the most overdue units as take about 10 ms."""
+        """Look again at as many of the most overdue units as take about 12 ms."""
         n_units = len(self._mapper.labels)
         n_units = n_units if self._sums.unit_limit is None else min(n_units, self._sums.unit_limit)
         if n_units > len(self.rows):
@@ -38,19 +42,9 @@ class Survey:
         period_s = np.full(n_units, _HIDDEN_S)
         period_s[[unit for unit in visible if unit < n_units]] = _VISIBLE_S
         overdue = (now() - self.rows["looked_s"]) / period_s
-        units = np.argsort(-overdue, kind="stable")[: min(self._slice, int((overdue >= 1).sum()))]
-        if not len(units):
-            return
-        self._mapper.settle(units)
-        began_s = self.rows["looked_s"][units] = now()
-        n_spikes = self._sums.accumulator.n_spikes(units)
-        rows = self.rows[units]
-        changed = (rows["n_spikes"] != n_spikes) | (rows["stimulus_s"] != self._sums.stimulus_s)
-        if changed.any():
-            self._read(units[changed], n_spikes[changed])
-        if len(units) == self._slice:
-            self._slice = max(1, round(self._slice * min(max(_SLICE_S / (now() - began_s), 0.7), 1.5)))
-            self._slice += now() - began_s < _SLICE_S / 2
+        n_due, most = int((overdue >= 1).sum()), self._slice
+        if n_due >= most or overdue.max(initial=0) >= _BATCHING:
+            self._look(np.argsort(-overdue, kind="stable")[: min(most, n_due)])
 
     def changes(self, since: int) -> View:
         units = np.flatnonzero(self.rows["version"] > since)
@@ -65,10 +59,29 @@ class Survey:
         images = np.stack([self._thumbnails[unit] for unit in units])
         return View("thumbnails", {"block": self._block, "units": units, "place": place}, {"images": images})
 
-    def _read(self, units: NDArray[np.intp], n_spikes: NDArray[np.int64]) -> None:
-        accumulator = self._sums.accumulator
-        quality, images = accumulator.overview(units)
+    @property
+    def _slice(self) -> int:
+        """A slice takes at least as long as what must be done once for it, whatever its size."""
+        return max(int(max(_SLICE_S, self._shared_s) * self._n_read / max(self._spent_s, 1e-3)), 1)
+
+    def _look(self, units: NDArray[np.intp]) -> None:
+        began_s, accumulator = thread_time(), self._sums.accumulator
+        self._mapper.settle(units)
+        self.rows["looked_s"][units] = now()
+        n_spikes, rows = accumulator.n_spikes(units), self.rows[units]
+        changed = (rows["n_spikes"] != n_spikes) | (rows["stimulus_s"] != self._sums.stimulus_s)
+        if not changed.any():
+            return
+        settled_s = thread_time()
         duration_s = accumulator.maps([]).duration_s
+        shared_s = thread_time() - settled_s
+        self._read(units[changed], n_spikes[changed], duration_s)
+        self._shared_s += (shared_s - self._shared_s) * (1 - _MEMORY)
+        self._spent_s = self._spent_s * _MEMORY + thread_time() - began_s - shared_s
+        self._n_read = self._n_read * _MEMORY + int(changed.sum())
+
+    def _read(self, units: NDArray[np.intp], n_spikes: NDArray[np.int64], duration_s: float) -> None:
+        quality, images = self._sums.accumulator.overview(units)
         self.version += 1
         for name in ("peak_z", "reliability", "significant"):
             self.rows[name][units] = getattr(quality, name)

@@ -63,7 +63,8 @@ class UnitView:
             layout["place"] = Place(**_with_tuples(place))
         layout["conditions"] = _with_tuples(layout["conditions"])
         fields |= {"lags_s": arrays.pop("lags_s"), "kernel": arrays.pop("kernel")}
-        return cls(**fields | {"layout": Layout(**_with_tuples(layout)), "extras": fields["extras"] | arrays})
+        fields |= {"layout": Layout(**_with_tuples(layout)), "extras": fields["extras"] | arrays}
+        return cls(**fields)
 
 
 def compact(array: NDArray[Any]) -> NDArray[Any]:

@@ -19,7 +19,9 @@ from rigapp.online.views.wire import View
 from rigapp.session.bus import Bus
 from rigapp.session.events import now
 
-_BYTES_PER_S = 3e6
+#: The selected unit's maps are sent no more often than this, and take no more of the hub.
+_UNIT_S, _BYTES_PER_S = 0.03, 3e6
+_SURVEY_S = 0.1
 #: A block keeps its latest million spikes, so past this its first trials may lack theirs.
 _WHOLE_RESPONSES = 1_000_000
 
@@ -30,8 +32,9 @@ class Watcher:
         self.heard_s = self.serial_s = now()
         self._mapper, self._tally, self._bus = mapper, tally, bus
         self._sent: dict[Hashable, Any] = {}
-        self._unit_pace, self._slow_pace = Pace(0.025, 0.25), Pace(1.0, 0.05)
-        self._survey_pace = Pace(0.1, 1.0)
+        self._unit_pace, self._slow_pace = Pace(0.0, 0.3), Pace(1.0, 0.05)
+        self._surveyed_s = 0.0
+        self._looked_at: object = None
 
     @property
     def block(self) -> int | None:
@@ -51,8 +54,8 @@ class Watcher:
         if ask.serial != self.ask.serial:
             self.serial_s = now()
         if ask != self.ask:
-            for pace in (self._unit_pace, self._slow_pace, self._survey_pace):
-                pace.hurry()
+            self._unit_pace.hurry()
+            self._slow_pace.hurry()
         self.ask, self.heard_s = ask, now()
 
     def send(self, key: Hashable, stamp: Any, view: Callable[[], View]) -> int:
@@ -77,7 +80,10 @@ class Watcher:
         block, unit = self.block, self.unit
         if block is None or unit is None:
             return
-        if self._unit_pace.due and "unit" in self.ask.wants:
+        mapper = self._mapper
+        news = self.ask, mapper.final_time_s, mapper.spike_counts[unit], mapper.finished
+        if self._unit_pace.due and "unit" in self.ask.wants and news != self._looked_at:
+            self._looked_at = news
             with self._unit_pace.turn():
                 self._mapper.settle([unit])
                 self._send_maps(block, unit)
@@ -86,9 +92,9 @@ class Watcher:
                 self._send_responses(block, unit)
 
     def send_survey(self, survey: Survey, fits: Fits, at_once: bool = False) -> None:
-        if not (at_once or self._survey_pace.due):
+        if not at_once and now() - self._surveyed_s < _SURVEY_S:
             return
-        self._survey_pace.rest(0.1)
+        self._surveyed_s = now()
         key, rows = ("survey", self.block), survey.rows
         self.send(key, survey.version, lambda: survey.changes(self._sent.get(key, 0)))
         self.send("fields", fits.version, lambda: fits.changes(self._sent.get("fields", 0)))
@@ -108,7 +114,9 @@ class Watcher:
         stamp = block, unit, self.ask.denoised, self.ask.serial, progress
         if cell := self._tally.cells.get(str(self._mapper.labels[unit])):
             self.send("truth", (block, unit), lambda: truth_view(cell, sums, block, unit))
-        self._unit_pace.rest(self.send("unit", stamp, lambda: self._maps_view(block, unit)) / _BYTES_PER_S)
+        began_s = now()
+        if n_bytes := self.send("unit", stamp, lambda: self._maps_view(block, unit)):
+            self._unit_pace.rest(max(_UNIT_S - (now() - began_s), n_bytes / _BYTES_PER_S))
 
     def _maps_view(self, block: int, unit: int) -> View:
         raw = self._mapper.blocks[block].accumulator.maps([unit])

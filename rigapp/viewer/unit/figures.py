@@ -83,8 +83,8 @@ def map_figure(view: UnitView, lag: int, truth: Array | None) -> Figure:
     limit = round_limit(peak if view.extras["significant"] and peak else max(peak, FAINT * noise))
     truths = {}
     if truth is not None and truth.shape == view.kernel.shape:
-        scaled = truth * (float(np.abs(view.kernel).max()) or limit)
-        truths = _layers(replace(view, kernel=scaled, extras={}))
+        scaled = truth * (float(f"{np.abs(view.kernel).max():.2g}") or limit)
+        truths = _layers(replace(view, kernel=scaled.astype(np.float32), extras={}))
     course = _time_course(view, layers, truths, noise)
     if view.kernel.shape[1:3] == (1, 1):
         return Figure([[replace(course, title="Temporal kernel")]], _spectrum(view, layers))

@@ -31,9 +31,10 @@ class UnitPanel(Panel):
     def __init__(self, link: Link) -> None:
         super().__init__(link)
         self.name = text_label(style="font-size: 20px; font-weight: bold", elastic=True)
-        self.count, self.verdict = text_label(style=f"color: {theme.DIM}"), text_label(elastic=True)
+        self.count, self.verdict = text_label(style=f"color: {theme.DIM}"), text_label(wrap=True)
         self.note = text_label(style=f"color: {theme.DIM}; font-size: 11px", wrap=True)
-        self.maps, self.strip, self.section, self.course = Maps(link), Strip(), ChartPlot(), ChartPlot()
+        self.maps, self.section, self.course = Maps(link), ChartPlot(), ChartPlot()
+        self.strip = Strip(lambda lag: link.choose(picked_lag=lag))
         self.slider, self.lag, self.peak = (
             QSlider(Qt.Orientation.Horizontal),
             text_label(),
@@ -45,7 +46,6 @@ class UnitPanel(Panel):
         self._identity: object = None
         self._lay_out()
         self.slider.valueChanged.connect(lambda lag: link.choose(picked_lag=lag))
-        self.strip.chosen.connect(lambda lag: link.choose(picked_lag=lag))
         self.peak.clicked.connect(lambda on: link.choose(picked_lag=None if on else self.slider.value()))
 
     def wish(self, wishes: dict[str, Any]) -> None:
@@ -71,7 +71,7 @@ class UnitPanel(Panel):
                 label.clear()
             return
         self.name.setText(f"Unit {results.labels[view.unit]}")
-        self.count.setText(f"{view.n_spikes:,} spikes in {view.duration_s:.0f} s")
+        self.count.setText(f"{view.n_spikes:,} spikes in {view.duration_s:.0f} s of block {view.block + 1}")
         self.verdict.setText(verdict(view))
         style = f"color: {theme.GREEN if view.extras['significant'] else theme.YELLOW}"
         if style != self.verdict.styleSheet():
@@ -134,7 +134,7 @@ class UnitPanel(Panel):
         ):
             self.tabs.addTab(tab, name)
             self.tabs.setTabVisible(index, index == 0)
-        head = _row(None, (self.name, 2), (self.count, 0), (self.verdict, 3))
+        head = _row(None, (self.name, 3), (self.count, 0), (self.verdict, 4))
         _row(self._lag_row, (self.lag, 0), (self.slider, 1), (self.peak, 0))
         _row(foot := QWidget(), (self.tabs, 1), (self.facts, 0))
         # Its height is a share of the panel's, however many facts there are, so the maps hold still.

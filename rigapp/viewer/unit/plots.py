@@ -26,7 +26,9 @@ class PicturePlot(Plot):
 
     def draw(self, picture: Picture, lag: int, lag_ms: float, field: Field | None) -> None:
         values = picture.values[::-1] if picture.against_lag else picture.values[lag]
-        self.image.setImage(theme.coloured(values, picture.limit), autoLevels=False)
+        rgb = theme.coloured(values, picture.limit)
+        if not np.array_equal(rgb, self.image.image):
+            self.image.setImage(rgb, autoLevels=False)
         self.set_title(picture.title if picture.against_lag else f"{picture.title} at {lag_ms:.0f} ms")
         self.set_labels(picture.x_label, picture.y_label)
         self.set_ticks("bottom", picture.x_ticks)

@@ -1,7 +1,9 @@
 """The strip of lags: small maps on one colour scale. A click chooses a lag."""
 
+from collections.abc import Callable
+
 import numpy as np
-from PyQt6.QtCore import QRectF, Qt, pyqtSignal
+from PyQt6.QtCore import QRectF, Qt
 from PyQt6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen
 from PyQt6.QtWidgets import QWidget
 
@@ -14,10 +16,9 @@ _LABEL_PX, _GAP_PX = 20, 4
 
 
 class Strip(QWidget):
-    chosen = pyqtSignal(int)
-
-    def __init__(self) -> None:
+    def __init__(self, choose: Callable[[int], None]) -> None:
         super().__init__()
+        self._choose = choose
         self._pictures: list[Picture] = []
         self._lags_s: Array = np.empty(0)
         self._lag = self._peak_lag = 0
@@ -61,7 +62,7 @@ class Strip(QWidget):
         if event and event.button() == Qt.MouseButton.LeftButton:
             for lag, left in self._columns():
                 if left <= event.position().x() < left + self._side_px:
-                    self.chosen.emit(lag)
+                    self._choose(lag)
 
     def _columns(self) -> list[tuple[int, int]]:
         """Each lag with its left edge."""
