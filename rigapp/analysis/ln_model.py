@@ -11,7 +11,7 @@ from rigapp.analysis.information import corrected_scores, information, levels, n
 from rigapp.analysis.informative import most_informative
 from rigapp.analysis.patch import Patch, strongest_patch
 from rigapp.analysis.recording import Recording
-from rigapp.analysis.repeats import moments, repeat_index
+from rigapp.analysis.repeats import repeat_index
 from rigapp.errors import RigError
 
 Floats = NDArray[np.float64]
@@ -62,12 +62,12 @@ def ln_model(recording: Recording, unit: int, lags: range, estimator: Estimator 
     # A frozen stretch beside plenty of fresh stimulus is kept for testing, as in the paper.
     frozen_apart = np.count_nonzero(repeat < 0) > repeat.max() + 1
     bins = usable[repeat < 0] if frozen_apart else usable
-    parts = _fold_bins(recording, bins)
+    parts, n_steps = _fold_bins(recording, bins)
     if min(counts[part].sum() for part in parts) < 2:
         raise RigError(
             "too few spikes: an eighth of the recording has next to none, so nothing can be validated"
         )
-    patch = strongest_patch(recording, bins, counts, lags, min(_MAX_SIZE, len(bins) // 8))
+    patch = strongest_patch(recording, bins, counts, lags, min(_MAX_SIZE, n_steps // 8))
     folds = _Folds.of(patch, counts, parts)
     filters = _same_sign(np.array([_fit(folds, fold, estimator) for fold in range(N_FOLDS)]), folds)
     mean = filters.mean(axis=0)
@@ -102,11 +102,13 @@ def ln_model(recording: Recording, unit: int, lags: range, estimator: Estimator 
     )
 
 
-def _fold_bins(recording: Recording, bins: NDArray[np.int64]) -> list[NDArray[np.int64]]:
-    """Unbroken eighths of the stimulus. All showings of a step go together, or they would test themselves."""
-    moment = moments(recording)[bins] if recording.step is None else recording.step[bins]
-    distinct, rank = np.unique(moment, return_inverse=True)
-    return [bins[rank * N_FOLDS // len(distinct) == fold] for fold in range(N_FOLDS)]
+def _fold_bins(recording: Recording, bins: NDArray[np.int64]) -> tuple[list[NDArray[np.int64]], int]:
+    """Unbroken eighths of the stimulus, and how many different steps they hold.
+
+    All showings of a step go together, or they would test themselves.
+    """
+    distinct, rank = np.unique(bins if recording.step is None else recording.step[bins], return_inverse=True)
+    return [bins[rank * N_FOLDS // len(distinct) == fold] for fold in range(N_FOLDS)], len(distinct)
 
 
 def _fit(folds: _Folds, test: int, estimator: Estimator) -> Floats:

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from rigapp.analysis.recording import Recording
 
 
-def moments(recording: Recording) -> NDArray[np.int64]:
+def _moments(recording: Recording) -> NDArray[np.int64]:
     """(bin,): a number that rises with the step, and that two bins share if one repeats the other."""
     if recording.step is None:
         return np.arange(len(recording.stimulus))
@@ -24,7 +24,7 @@ def repeat_index(recording: Recording, bins: NDArray[np.int64]) -> NDArray[np.in
     A stretch counts if it came at least half as often as the most frequent one, so that an aborted
     trial that was shown again does not pass for a frozen one.
     """
-    _, inverse, shown = np.unique(moments(recording)[bins], return_inverse=True, return_counts=True)
+    _, inverse, shown = np.unique(_moments(recording)[bins], return_inverse=True, return_counts=True)
     repeated = shown >= max(2, shown.max() / 2)
     return np.asarray(np.where(repeated, np.cumsum(repeated) - 1, -1)[inverse])
 

@@ -23,6 +23,8 @@ from rigapp.session.maps_file import replacing
 Result = Estimate | str
 _INSTALL = 'Install it with: pip install "rigapp[dask]"'
 _DIED = "its worker process died, perhaps for lack of memory; try fewer --workers"
+#: Ctrl-C reaches every process of a terminal. The workers leave it to this one to stop them.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 _CONNECT_S = 10
 _WORKERS_S = 60
 _MAX_LOCAL_WORKERS = 16
@@ -178,7 +180,7 @@ def _connect(stack: ExitStack, n_local: int, cluster: str | None) -> Any:
     import distributed
 
     if cluster is None:
-        # Fits are large by nature. Spilling or pausing a worker for that would only stall the run.
+        # `_on_dask` does the retrying.
         stack.enter_context(
             dask.config.set(
                 {"distributed.scheduler.allowed-failures": 0, "distributed.worker.profile.enabled": False}
@@ -190,7 +192,8 @@ def _connect(stack: ExitStack, n_local: int, cluster: str | None) -> Any:
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-            memory_limit=0,
+            memory_limit=0,  # Fits are large by nature, and pausing a worker would only stall the run.
+            preload=[_IGNORE_CTRL_C],
             silence_logs=logging.CRITICAL,
         )
         return stack.enter_context(distributed.Client(stack.enter_context(local), set_as_default=False))

@@ -5,6 +5,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 N_UNITS, N_LAGS, N_STEPS, STEP_S, N_SPIKES = 384, 32, 15 * 60 * 160, 0.00625, 3_500_000
+#: The first run may have to compile.
 REPEATS = 3
 
 
@@ -22,14 +25,14 @@ def matrix_products(stimulus: NDArray[np.float32], counts: NDArray[np.float32]) 
     return np.asarray(np.stack(sums, axis=1) / counts.sum(axis=1)[:, None, None])
 
 
-def command_s(arguments: list[str]) -> float:
-    """The shortest of some runs, after one that may have had to compile."""
+def timed(work: Callable[[], object], repeats: int) -> NDArray[np.float64]:
+    """The least elapsed time and the least CPU time of some runs. Windows does not count a child's CPU."""
     times = []
-    for _ in range(1 + REPEATS):
-        started = time.perf_counter()
-        subprocess.run([sys.executable, "-m", "rigapp", "map", *arguments], check=True, capture_output=True)
-        times.append(time.perf_counter() - started)
-    return min(times[1:])
+    for _ in range(repeats):
+        started = np.array([time.perf_counter(), sum(os.times()[:4])])
+        work()
+        times.append([time.perf_counter(), sum(os.times()[:4])] - started)
+    return np.asarray(np.min(times, axis=0))
 
 
 def main() -> None:
@@ -41,7 +44,11 @@ def main() -> None:
     step, unit = np.sort(rng.integers(N_STEPS, size=N_SPIKES)), rng.integers(N_UNITS, size=N_SPIKES)
     counts = np.bincount(unit * N_STEPS + step, minlength=N_UNITS * N_STEPS).reshape(N_UNITS, N_STEPS)
     real_stimulus, real_counts = stimulus.reshape(N_STEPS, -1).astype(np.float32), counts.astype(np.float32)
-    print("| Cores | Input | Command (s) | Matrix products (s) | Ratio |\n|---|---|---|---|---|")
+    expected = matrix_products(real_stimulus, real_counts)
+    print(
+        "| Cores | Input | Command (s) | Products (s) | Ratio | Command's CPU (s) | Products' CPU (s) | Ratio |"
+    )
+    print("|---" * 8 + "|")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         np.save(folder / "stimulus.npy", stimulus)
@@ -55,17 +62,25 @@ def main() -> None:
         for n_cores in (1, 2) if pinned else (2,):
             if pinned:
                 os.sched_setaffinity(0, sorted(cores)[:n_cores])
-            peer_s = np.inf
             with threadpool_limits(n_cores):
-                for _ in range(2):
-                    started = time.perf_counter()
-                    expected = matrix_products(real_stimulus, real_counts)
-                    peer_s = min(peer_s, time.perf_counter() - started)
+                peer = timed(partial(matrix_products, real_stimulus, real_counts), 1)
             for kind in ("spikes", "counts"):
-                own_s = command_s([*common, f"--{kind}", str(folder / f"{kind}.npy")])
+                command = [
+                    sys.executable,
+                    "-m",
+                    "rigapp",
+                    "map",
+                    *common,
+                    f"--{kind}",
+                    str(folder / f"{kind}.npy"),
+                ]
+                own = timed(partial(subprocess.run, command, check=True, capture_output=True), REPEATS)
                 with np.load(folder / "maps.npz") as maps:
                     np.testing.assert_allclose(maps["sta"].reshape(expected.shape), expected, atol=1e-6)
-                print(f"| {n_cores} | `--{kind}` | {own_s:.2f} | {peer_s:.2f} | {peer_s / own_s:.1f} |")
+                cells = [
+                    f"{a:.2f} | {b:.2f} | {b / max(a, 1e-9):.1f}" for a, b in zip(own, peer, strict=True)
+                ]
+                print(f"| {n_cores} | `--{kind}` | {' | '.join(cells)} |", flush=True)
     if pinned:
         os.sched_setaffinity(0, cores)
 

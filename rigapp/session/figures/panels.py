@@ -195,4 +195,4 @@ def time_course(
 
 
 def legend(axes: Axes) -> None:
-    axes.legend(fontsize=7, frameon=False)
+    axes.legend(fontsize=7, edgecolor="none")

@@ -13,10 +13,9 @@ Drawing = Callable[[Row, Unit], None]
 _STRIP_LAGS = 9
 _AXIS_NAMES = {
     "orientation_deg": "orientation (deg)",
-    "direction_deg": "direction (deg)",
     "cycles_per_deg": "cycles/deg",
     "temporal_hz": "temporal frequency (Hz)",
-    "diameter_deg": "diameter (deg)",
+    "size_deg": "diameter (deg)",
 }
 
 
@@ -167,10 +166,9 @@ def _drifting(row: Row, unit: Unit) -> None:
     varied, shown = _varied(unit)
     best = int(unit["best_condition"])
     for name in list(varied)[:3]:
+        label = _AXIS_NAMES.get(name, name).replace("orientation", "direction")
         line = _through(varied, shown & (unit["shown_s"] > 0), best, name)
-        axes = row.curves(
-            f"F1/F0 = {unit['f1_over_f0']:.2f} at the best", _AXIS_NAMES.get(name, name), "spikes/s"
-        )
+        axes = row.curves(f"F1/F0 = {unit['f1_over_f0']:.2f} at the best", label, "spikes/s")
         axes.errorbar(
             varied[name][line],
             unit["f0_hz"][line],
