@@ -69,8 +69,10 @@ class Until(Settings):
     """The unit to wait for: its name, "best" or "selected". Without a share, the default is "best"."""
     share: float | None = Field(None, gt=0, le=1)
     """Or wait for this share of all units."""
-    reliability: float = Field(0.5, gt=0, lt=1)
-    """The split-half reliability that a significant map must reach."""
+    peak_z: float = Field(0.0, ge=0)
+    """How many standard deviations above the noise a map's peak must stand, besides being significant."""
+    reliability: float | None = Field(None, gt=0, lt=1)
+    """The split-half reliability that it must reach, over all its checks and lags."""
     min_s: float = Field(0.0, ge=0, le=86_400)
     """The shortest stimulus time."""
     max_s: Seconds

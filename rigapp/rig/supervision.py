@@ -32,7 +32,7 @@ class Supervision(ABC):
         self.alerts: dict[str, dict[str, Any]] = {}
         self._about = about
         self._announced_s = -_ANNOUNCE_S
-        self._mapped = False
+        self._mapped = self._revived_to_finish = False
         self._owns_folder = False
         self._stack = ExitStack()
 
@@ -88,7 +88,10 @@ class Supervision(ABC):
 
     def _revive_worker(self, ended: Exit) -> None:
         self._mapped = False
-        if not ended.refused and self.processes.restart("worker"):
+        # Once the recording is over, a worker that keeps failing must not keep the operator waiting.
+        again = not ended.refused and not self._revived_to_finish
+        self._revived_to_finish = self.phase != "running"
+        if again and self.processes.restart("worker"):
             self.bus.post(
                 alert("worker", "warning", f"{ended.message} It is started again and will catch up.")
             )

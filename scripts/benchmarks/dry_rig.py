@@ -92,12 +92,15 @@ class DryRig:
                     decider.feed(event)
                 yield event
             for event in decider.update(posted) if live else ():
-                self._posted.append(self._stamped(event))
+                self.post(event)
                 if event.kind == "decision":
                     self.decisions.append(event.fields)
                     self._sequencer.decide(event.fields)
         self.mapper.finish()
         yield Event.of("end", reason=self._sequencer.reason, time_s=self.time_s)
+
+    def post(self, event: Event) -> None:
+        self._posted.append(self._stamped(event))
 
     def run(self) -> "DryRig":
         for _ in self.events():

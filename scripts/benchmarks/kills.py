@@ -119,9 +119,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--moments", type=int, default=5, help="kills of each victim")
     moments, random = parser.parse_args().moments, np.random.default_rng(0)
-    print(
-        "| Killed | Sessions that opened | With a gap | Most lost (ms) | Processes left |\n|---|---|---|---|---|"
-    )
+    print("| Killed | Sessions that opened | With a gap | Most lost (ms) | Processes left |")
+    print("|---|---|---|---|---|")
     for victim in VICTIMS:
         outcomes = []
         for moment in range(moments):

@@ -38,14 +38,14 @@ def eventful(seconds=12):
 
 
 def obvious_sta(spikes_s, start_s, stop_s, frames, lags_s):
-    """`frames[i]` was on from `start_s[i]` to `stop_s[i]`. Returns the mean before a spike, and their number."""
+    """`frames[i]` was on from `start_s[i]` to `stop_s[i]`. Returns the STA and its spike count."""
     kept = []
     for time_s in spikes_s:
         first, last = time_s - max(lags_s[-1], 0), time_s - min(lags_s[0], 0)
         rows = np.flatnonzero((stop_s > first) & (start_s <= last))
-        if len(rows) and start_s[rows[0]] <= first and stop_s[rows[-1]] > last:
-            if np.array_equal(start_s[rows[1:]], stop_s[rows[:-1]]):
-                kept.append([frames[rows[start_s[rows] <= time_s - lag_s][-1]] for lag_s in lags_s])
+        covered = len(rows) and start_s[rows[0]] <= first and stop_s[rows[-1]] > last
+        if covered and np.array_equal(start_s[rows[1:]], stop_s[rows[:-1]]):
+            kept.append([frames[rows[start_s[rows] <= time_s - lag_s][-1]] for lag_s in lags_s])
     return np.mean(kept, axis=0), len(kept)
 
 

@@ -71,7 +71,7 @@ class Command:
 
     def finish(self, fails=False):
         code = self.process.wait(2 * PATIENCE_S)
-        assert "Traceback" not in self.output
+        assert "Traceback" not in self.output, self.output
         assert bool(code) == fails, self.output
         assert not self.family()
         return self.output

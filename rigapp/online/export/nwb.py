@@ -87,10 +87,10 @@ def _add_units(file: Any, session: Session, trains: SpikeTrains) -> None:
     counts = trains.counts[session.unit_order]
     if not counts.sum():
         return
-    data = _Streamed(trains, (int(counts.sum()),), np.float64)
+    shape = (int(counts.sum()),)
     times, names = vectors(
         {
-            "spike_times": (data, "Seconds, on the acquisition clock."),
+            "spike_times": (np.broadcast_to(0.0, shape), "Seconds, on the acquisition clock."),
             "unit_name": ([str(unit) for unit in session.units], "As the spike source named it."),
         }
     )
@@ -102,6 +102,8 @@ def _add_units(file: Any, session: Session, trains: SpikeTrains) -> None:
         columns=[times, index, names],
         resolution=1 / float(session.events("clock")[0]["sample_rate_hz"]),
     )
+    # A table refuses a streamed ragged column, so it is put in afterwards.
+    times.transform(lambda _: _Streamed(trains, shape, np.float64))
 
 
 def _add_gaze(file: Any, session: Session, clock: SessionClock) -> None:

@@ -128,7 +128,7 @@ class Decider:
                     if until.share is None
                     else f"{evidence['share']:.0%} of units"
                 )
-                summary = f"end after {sums.stimulus_s:.1f} s, with a reliable map of {whose}"
+                summary = f"end after {sums.stimulus_s:.1f} s, with a good map of {whose}"
                 evidence["stimulus_s"] = sums.stimulus_s
                 yield self._decide(
                     {"id": name, "block": block, "action": "end", "summary": summary, "evidence": evidence}

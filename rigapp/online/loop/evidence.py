@@ -87,7 +87,10 @@ class Evidence:
     def good_enough(self, until: Until) -> dict[str, Any] | None:
         """The evidence for ending the block, if there is enough."""
         try:
-            good = self.quality.significant & (self.quality.reliability >= until.reliability)
+            quality = self.quality
+            good = quality.significant & (quality.peak_z >= until.peak_z)
+            if until.reliability is not None:
+                good &= quality.reliability >= until.reliability
             if until.share is not None:
                 names = [self._mapper.labels[unit] for unit in np.flatnonzero(good)]
                 return {"units": names, "share": float(good.mean())} if good.mean() >= until.share else None
