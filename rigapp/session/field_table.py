@@ -27,7 +27,7 @@ def write_field_table(path: Path, maps: Maps, fields: Sequence[Field] | None = N
     fields = fit_fields(maps) if fields is None else fields
     columns: dict[str, Any] = {"unit": maps.units.tolist(), "n_spikes": maps.n_spikes.tolist()}
     columns |= {name: getattr(quality, name).tolist() for name in _QUALITY}
-    for name in ("reason", "model", "explained", "sign"):
+    for name in ("reason", "model", "explained", "at_edge", "sign"):
         columns[name] = [getattr(field, name) for field in fields]
     for name in _MEASURES:
         title = name.replace("_deg", "_check") if name in _LENGTHS and maps.layout.place is None else name

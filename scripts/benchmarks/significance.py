@@ -1,6 +1,6 @@
 """How many unresponsive units are ever called significant, when they are watched all through a run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -115,12 +115,13 @@ def ever_significant(stimulus: str, firing: str, n_units: int, seconds: float, n
     return int(ever.sum())
 
 
-def main(n_units: int = 1000, seconds: float = 600, n_looks: int = 40) -> None:
-    print(f"Of {n_units} unresponsive units, those ever significant in {n_looks} looks over {seconds:g} s.\n")
-    print("| Stimulus |", " | ".join(FIRING), "|\n|---" + "|---" * len(FIRING) + "|")
-    for stimulus in STIMULI:
+def main(stimuli: Iterable[str] = STIMULI, seconds: float = 600, n_looks: int = 40) -> None:
+    print(f"Unresponsive units that were ever significant in {n_looks} looks over {seconds:g} s.\n")
+    print("| Stimulus | Units of each kind |", " | ".join(FIRING), "|\n|---|---" + "|---" * len(FIRING) + "|")
+    for stimulus in stimuli:
+        n_units = 1000 if stimulus in ("binary 16x16", "16 bars") else 200
         counts = (str(ever_significant(stimulus, firing, n_units, seconds, n_looks)) for firing in FIRING)
-        print(f"| {stimulus} |", " | ".join(counts), "|", flush=True)
+        print(f"| {stimulus} | {n_units} |", " | ".join(counts), "|", flush=True)
 
 
 if __name__ == "__main__":

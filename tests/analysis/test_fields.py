@@ -22,7 +22,13 @@ def test_a_tilted_off_gaussian_on_a_turned_grid_of_oblong_checks():
     assert field.envelope_deg == pytest.approx(70, abs=6)
     assert field.latency_s == pytest.approx(0.043, abs=0.002)
     assert field.explained > 0.9
+    assert not field.at_edge
     assert json.loads(json.dumps(asdict(field), allow_nan=False))["sign"] == -1
+
+
+def test_a_field_cut_by_the_edge_says_so():
+    weights = separable(cells.centre_surround((1.9, 0.9), 0.5), biphasic(0.04), PLACE, GRID)
+    assert fit_field(noise_maps(weights, PLACE), 0).at_edge
 
 
 def test_a_surround_is_found():

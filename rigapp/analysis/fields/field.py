@@ -43,6 +43,8 @@ class Field:
     explained: float | None = None
     #: Standard errors, by the names above. They cover noise, not a model that is wrong for the cell.
     errors: Mapping[str, float] = field(default_factory=dict)
+    #: The field reaches the stimulus's edge, so part of it may be missing and its centre and sign wrong.
+    at_edge: bool = False
     #: The stimulus had no place on a screen, so lengths are in checks from the grid's centre.
     in_checks: bool = False
 

@@ -30,7 +30,7 @@ def direction(courses: _Floats, noise: float, angle_deg: tuple[float, float]) ->
     def read(values: _Floats) -> dict[str, float]:
         spectrum = np.abs(np.fft.ifft(values[:, 0] + 1j * values[:, 1], n))
         along, against = spectrum[1 : n // 2], spectrum[: n // 2 : -1]
-        best = (along**2 + against**2).argmax()
+        best = np.maximum(along, against).argmax()
         return {"index": (along[best] - against[best]) / (along[best] + against[best])}
 
     index, error = with_errors(read, courses, np.full(courses.shape, noise))["index"]
