@@ -157,9 +157,9 @@ class HandMapping(Panel):
 
     def _adopt(self, shown: dict[str, Any] | None) -> None:
         """Follow the screen, which a run's start, or another console, may have changed."""
-        if (shown and shown["shape"]) == self.shape:
+        if (shape := shown["shape"] if shown else None) == self.shape:
             return
-        self.shape = shown and shown["shape"]
+        self.shape = shape
         if shown:
             hand = Hand.model_validate({key: value for key, value in shown.items() if value is not None})
             values = (*hand.center_deg, *hand.size_deg, hand.orientation_deg % 360, hand.contrast)
@@ -219,8 +219,8 @@ class HandMapping(Panel):
         self.units.activated.connect(self._pick)
         self.sound.clicked.connect(self._switch_sound)
         self.mark.clicked.connect(self.mark_place)
-        self.pad.moved.connect(lambda x, y: self._set(x=x, y=y))
-        self.pad.resized.connect(lambda width, length: self._set(width=width, length=length))
+        self.pad.moved.connect(lambda to: self._set(x=to.x(), y=to.y()))
+        self.pad.resized.connect(lambda to: self._set(width=to.x(), length=to.y()))
         self.pad.turned.connect(lambda angle: self._set(orientation=angle))
         side.addLayout(shapes)
         side.addLayout(form)

@@ -33,7 +33,9 @@ _GRID_DEG = 5
 class Pad(QWidget):
     """It reports what the mouse asks for, in degrees, and draws what it is given."""
 
-    moved, resized, turned = pyqtSignal(float, float), pyqtSignal(float, float), pyqtSignal(float)
+    moved = pyqtSignal(QPointF)
+    resized = pyqtSignal(QPointF)
+    turned = pyqtSignal(float)
 
     def __init__(self) -> None:
         super().__init__()
@@ -64,12 +66,12 @@ class Pad(QWidget):
         point = self.to_pixels.inverted()[0].map(event.position())
         if event.buttons() & Qt.MouseButton.LeftButton:
             limits = np.divide(self.screen_deg, 2)
-            self.moved.emit(*np.clip((point.x(), point.y()), -limits, limits).tolist())
+            self.moved.emit(QPointF(*np.clip((point.x(), point.y()), -limits, limits)))
         elif event.buttons() & Qt.MouseButton.RightButton:
             # The nearest corner follows the pointer.
             corner = complex(point.x(), point.y()) - complex(*self.place.center_deg)
             corner *= cmath.exp(-1j * math.radians(self.place.orientation_deg))
-            self.resized.emit(2 * abs(corner.real), 2 * abs(corner.imag))
+            self.resized.emit(2 * QPointF(abs(corner.real), abs(corner.imag)))
 
     def wheelEvent(self, event: QWheelEvent | None) -> None:
         assert event

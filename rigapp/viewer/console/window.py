@@ -61,7 +61,7 @@ class ConsoleWindow(Window):
         # Qt ignores a close from within a close.
         QTimer.singleShot(0, self.dismiss)
 
-    def _order(self, action: str, page: QWidget | None = None, **fields: str) -> None:
+    def _order(self, action: str, page: QWidget | None = None, /, **fields: str) -> None:
         if action == self._ordered[0] and now() - self._ordered[1] < _BOUNCE_S:
             return
         self._ordered = action, now()
@@ -124,7 +124,8 @@ class ConsoleWindow(Window):
         self.tabs.insertTab(1, self.hand, "Hand mapping")
         self.tabs.setCurrentWidget(self.page)
         center = self.centralWidget()
-        assert center and isinstance(layout := center.layout(), QVBoxLayout)
+        layout = center.layout() if center else None
+        assert isinstance(layout, QVBoxLayout)
         layout.insertWidget(1, self.proposal)
         self.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
         self.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
