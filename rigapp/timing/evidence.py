@@ -26,8 +26,10 @@ def weigh(
     edge_s: Seconds,
     lit: Levels,
     period_s: float,
+    early_s: float,
     jitter_s: float,
     late_share: float,
+    pulsed: bool,
     chance: float,
 ) -> Evidence:
     """Each edge's log likelihood ratio of this code against any other code on the same flips.
@@ -36,11 +38,13 @@ def weigh(
 
         ratio = stray + (1 - stray) * sum of f over flips that give such an edge / (chance * sum over all)
 
-    so a line that merely ticks with the frames gains nothing. f falls off by e in `jitter_s`, and
-    `late_share` of it in two frames. `chance` is the share of flips that give an edge of one kind.
+    so a line that merely ticks with the frames gains nothing. f falls off by e in `early_s` before
+    the flip and in `jitter_s` after it, but `late_share` of it in two frames. `chance` is the share of
+    flips that give an edge of one kind.
+    A lit frame that stays on may pulse again; such a pulse has no flip and weighs exactly 0.
     """
     evidence = Evidence(np.empty(len(edge_s)), np.empty(len(edge_s), np.int64))
-    _weigh(flip_s, expected, edge_s, lit, period_s, jitter_s, late_share, chance, *evidence)
+    _weigh(flip_s, expected, edge_s, lit, period_s, early_s, jitter_s, late_share, pulsed, chance, *evidence)
     return evidence
 
 
@@ -55,20 +59,22 @@ def _weigh(
     edge_s: Seconds,
     lit: Levels,
     period_s: float,
+    early_s: float,
     jitter_s: float,
     late_share: float,
+    pulsed: bool,
     chance: float,
     nats: Seconds,
     source: Integers,
 ) -> None:
-    early_s, late_s = max(jitter_s / 4, period_s / 12), 2 * period_s
+    late_s = 2 * period_s
     after = 0
     for edge in range(len(edge_s)):
         while after < len(flip_s) and flip_s[after] < edge_s[edge] + 4 * early_s:
             after += 1
         fitting = every = best = 0.0
         source[edge] = -1
-        for flip in range(after - 1, max(after - 12, -1), -1):
+        for flip in range(after - 1, max(after - 16, -1), -1):
             delay_s = edge_s[edge] - flip_s[flip]
             if delay_s > 4 * late_s:
                 break
@@ -82,3 +88,13 @@ def _weigh(
                     best, source[edge] = density, flip
         # The floor makes an edge that is near no flip count against the code.
         nats[edge] = math.log(_STRAY + (1 - _STRAY) * fitting / (chance * max(every, 0.25 / period_s)))
+        if pulsed:
+            # Which pulses are excused must not depend on how well they fit, or any line would gain.
+            following = after
+            while following > 0 and flip_s[following - 1] > edge_s[edge]:
+                following -= 1
+            if (
+                0 < following < len(flip_s)
+                and flip_s[following - 1] + 0.6 * period_s < edge_s[edge] < flip_s[following] - 0.4 * period_s
+            ):
+                nats[edge], source[edge] = 0.0 if expected[following - 1] == 1 else min(nats[edge], 0.0), -1

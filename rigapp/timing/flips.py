@@ -60,6 +60,10 @@ class FlipLog:
         steady_s, lateness_s = self._steady(count)
         return steady_s, max(lateness_s, self._lateness_s) > self.period_s / 10
 
+    def usual_period_s(self, flip_s: Seconds) -> float:
+        """A loaded machine that paces by software may stay well below its stated rate."""
+        return min(max(float(np.median(np.diff(flip_s))), self.period_s), 4 * self.period_s)
+
     def refreshes(self, steady_s: Seconds, jittery: bool) -> Integers:
         """For how many refreshes the log says that each flip but the last was shown."""
         shown: Seconds = np.rint((steady_s[1:] - steady_s[:-1]) / self.period_s)

@@ -12,16 +12,18 @@ from rigapp.timing.flips import NO_EDGE
 from rigapp.timing.onsets import Integers, Seconds
 
 FEWEST_EDGES = 24
-LATE_SHARE = 0.15
+_LATE_SHARE = 0.15
 
 # A lock needs odds of e to this power. Steps say less than they seem to, as on and off alternate.
 _NATS_PULSES, _NATS_STEPS = 27.0, 40.0
 _BINS = 3  # in a frame
 
-# (jitter, shift) in frames. Delays are one-sided, so the votes peak the later, the more edges jitter.
-_ROUGH_MODELS = [(1 / 3, 0.05), (1 / 3, 0.4), (1.0, 0.8)]
+# (early, jitter, shift) in frames. If edges are only ever late, the votes peak after the true offset.
+_ROUGH_MODELS = [(1 / 12, 1 / 3, 0.05), (1 / 12, 1 / 3, 0.4), (1 / 4, 1.0, 0.8), (1 / 3, 1 / 3, 0.0)]
 _MODELS = [
-    (jitter, 0.2 * step - 0.5) for jitter in (1 / 8, 1 / 3, 1.0) for step in range(int(5 * jitter) + 6)
+    (early, jitter, 0.2 * step - 0.5)
+    for early, jitter in ((1 / 12, 1 / 8), (1 / 12, 1 / 3), (1 / 4, 1.0), (1 / 3, 1 / 3))
+    for step in range(int(5 * jitter) + 6)
 ]
 
 
@@ -33,7 +35,6 @@ class Lock:
     edge_s: Seconds
     lit: Levels
     inverted: bool
-    jitter_s: float
     nats: float
 
 
@@ -94,15 +95,15 @@ def _verify(
     chance = max(chance_of_edge(pulsed), float(np.mean(expected == 1)))
     needed = _NATS_PULSES if pulsed else _NATS_STEPS
 
-    def best_run(jitter: float, shift: float) -> Lock:
-        model = period_s, jitter * period_s, LATE_SHARE, chance
+    def best_run(early: float, jitter: float, shift: float) -> Lock:
+        model = period_s, early * period_s, jitter * period_s, _LATE_SHARE, pulsed, chance
         nats, flip = weigh(flip_s, expected, moved_s + shift * period_s, lit, *model)
         total = np.concatenate(([0.0], nats.cumsum()))
         stop = int((total - np.minimum.accumulate(total)).argmax())
         start = int(total[: stop + 1].argmin())
         pairs = start + np.flatnonzero(nats[start:stop] > 0)
         gain = float(total[stop] - total[start])
-        return Lock(flip[pairs], edge_s[pairs], lit[pairs], inverted, jitter * period_s, gain)
+        return Lock(flip[pairs], edge_s[pairs], lit[pairs], inverted, gain)
 
     if all(best_run(*model).nats < needed / 2 for model in _ROUGH_MODELS):
         return None

@@ -15,7 +15,7 @@ from rigapp.timing.lock import FEWEST_EDGES, Lock, find_lock
 from rigapp.timing.onsets import Integers, Seconds
 
 # In frames. The short window fits between frames held unnoticed; the long one sees through jitter.
-_SHORT, _LONG = 128, 512
+_SHORT, _LONG = 128, 768
 _PIECE_S = 40.0  # bounds the offsets tried at once, whatever times a source sends
 _MOST_PIECES = 4
 
@@ -45,7 +45,7 @@ class _Frames:
     def of(cls, log: FlipLog, on_grid: bool) -> "_Frames":
         steady_s, jittery = log.steady(len(log))
         if not on_grid:
-            return cls(np.arange(len(log)), steady_s, log.expected, log.period_s, log.pulsed)
+            return cls(np.arange(len(log)), steady_s, log.expected, log.usual_period_s(steady_s), log.pulsed)
         shown = np.append(log.refreshes(steady_s, jittery), 1)
         listed = np.minimum(shown, 8)
         flip = np.repeat(np.arange(len(log)), listed)
@@ -71,7 +71,7 @@ def search(log: FlipLog, epochs: dict[int, EdgeBuffer], on_grid: bool) -> Found 
     if not epochs or len(log) < 2 * FEWEST_EDGES:
         return None
     # Search less eagerly once it has long been in vain.
-    hop = int(np.clip((0.1 if len(log) < 2 * _LONG else 0.5) / log.period_s, 4, _SHORT))
+    hop = int(np.clip((0.1 if len(log) < _LONG else 0.5) / log.period_s, 4, _SHORT))
     due = {
         epoch: edges for epoch, edges in epochs.items() if _next_stop(edges, hop * log.period_s) < len(edges)
     }

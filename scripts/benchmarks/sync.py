@@ -257,7 +257,7 @@ def live(rig: Rig) -> tuple[float, float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=3600.0, help="length of each run")
-    parser.add_argument("--batch-s", type=float, default=1.0, help="how much the aligner is fed at once")
+    parser.add_argument("--batch-s", type=float, default=2.0, help="how much the aligner is fed at once")
     options = parser.parse_args()
     monitors: list[tuple[float, Signal]] = [(160, "crt"), (160, "lcd"), (270, "crt"), (270, "lcd")]
     print("| Monitor | Fault | Right % | Kept % | Counting edges, right % | Arrival times, right % |")

@@ -48,3 +48,17 @@ def test_an_unannounced_jump_is_followed(hz, sensor, jump_s):
     assert got.kept[np.abs(rig.light_s[:-1] - rig.at_s(0.5)) > 0.5][30:-30].all()
     # The flip during which the clock jumped may be on either side of it.
     assert np.count_nonzero(np.abs(got.error_s) > 0.001) <= 1
+
+
+@RATES
+def test_a_crt_that_pulses_again_while_a_frame_stays(hz):
+    got = run(paced(hz, "crt", sensor="repeating"))
+    assert got.kept.all()
+    assert got.worst_s < 0.0003
+
+
+@RATES
+def test_edges_dated_early_as_often_as_late_do_not_bias_the_onsets(hz):
+    got = run(paced(hz, "lcd", sensor="midpoint", load=3))
+    assert got.kept[30:-30].all()
+    assert abs(np.nanmedian(got.error_s)) < 0.0005
