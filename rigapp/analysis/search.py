@@ -42,8 +42,8 @@ def belief(
 ) -> Belief:
     """A Gaussian-process regression of spike counts on the gratings' parameters.
 
-    `conditions` gives each parameter's value in each condition, with no blanks. Names that end in
-    "direction_deg" or "orientation_deg" are circular, and the others are taken in octaves. Trial i
+    `conditions` gives each parameter's value in each condition, with no blanks. The direction of
+    drift, "orientation_deg", is circular, and the others are taken in octaves. Trial i
     showed condition `shown[i]` and gave `counts[i]` spikes. The square root makes Poisson noise even,
     and the tuning width and the noise are those of greatest marginal likelihood.
     """
@@ -73,7 +73,7 @@ def _correlation(conditions: Mapping[str, Sequence[float]], tried: NDArray[np.in
     correlation = np.ones((1, 1))
     for name, listed in conditions.items():
         values = np.asarray(listed, float)
-        if name.endswith(("direction_deg", "orientation_deg")):
+        if name == "orientation_deg":
             turn = np.radians(values[:, None] - values[tried])
             sharpness = np.radians(_ANGLE_DEG * width) ** -2
             same, either = (

@@ -1,6 +1,7 @@
 """The command line. Each public module here is one command, with a function `command`."""
 
 import importlib
+import io
 import pkgutil
 import sys
 
@@ -11,6 +12,9 @@ from rigapp.errors import RigError
 
 def main() -> None:
     """Run the command named on the command line, and turn user errors into plain messages."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A unit's or a file's name may not exist in the terminal's code page.
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:] or ["console"]
     if arguments == ["--version"]:
         from rigapp import __version__

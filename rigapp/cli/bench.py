@@ -25,10 +25,9 @@ def command(
     print(f"Units at {capacity.RATE_HZ} spikes/s and {capacity.N_LAGS} lags, on half a core:", flush=True)
     for side in (16, 32, 64):
         units = capacity.unit_capacity(side, psutil.virtual_memory().available * MEMORY_SHARE)
+        count = _rounded(min(units.by_time, units.by_memory))
         limit = "processor" if units.by_time < units.by_memory else "memory"
-        print(
-            f"  {side} x {side} checks   {_rounded(min(units.by_time, units.by_memory)):>9}, limited by the {limit}"
-        )
+        print(f"  {side} x {side} checks   {count:>9}, limited by the {limit}")
     print("Spikes a second that can be parsed, on half a core:")
     print(f"  Own format       {_rounded(capacity.intake_per_s('rigapp')):>9}")
     print(f"  Open Ephys       {_rounded(capacity.intake_per_s('open-ephys')):>9}", flush=True)

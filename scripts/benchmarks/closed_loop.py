@@ -34,7 +34,7 @@ class Zoom:
     orientation_error_deg: float
     #: Of the coarse and the fine block together.
     stimulus_s: float
-    #: The fine map's correlation with the truth, at its peak lag: all of it, and within 2 degrees of the field.
+    #: The fine map's correlation with the truth, at its peak lag: whole, and within 2 degrees of it.
     quality: tuple[float, float]
 
 
@@ -127,7 +127,7 @@ def grating_errors(seed: int, trials: int | None) -> tuple[float, float]:
     shown = [event.fields for event in rig.events() if event.kind == "trial"][: trials or N_GRATINGS + 1]
     search = GratingSearch(rig.mapper.blocks[0], shown, 0)
     best = search.parameters(search.belief.best)
-    turn_deg = abs((best["direction_deg"] - cell.orientation_deg + 180) % 360 - 180)
+    turn_deg = abs((best["orientation_deg"] - cell.orientation_deg + 180) % 360 - 180)
     return turn_deg, abs(math.log2(best["cycles_per_deg"] / cell.cycles_per_deg))
 
 
@@ -148,16 +148,14 @@ def main() -> None:
         )
         print(f"| Median error of the centre | {np.median([z.center_error for z in zooms]):.2f} checks |")
         print(
-            f"| Median error of the orientation | {np.median([z.orientation_error_deg for z in zooms]):.1f} deg |"
+            f"| Median error of the angle | {np.median([z.orientation_error_deg for z in zooms]):.1f} deg |"
         )
         print(f"| Median correlation with the truth | {np.median([z.quality[0] for z in zooms]):.2f} |")
         print(f"| Median stimulus time | {np.median([z.stimulus_s for z in zooms]):.0f} s |")
         for part, seconds, ratio in zip(
             ("whole map", "field alone"), np.median(fixed_s, axis=0), ratios, strict=True
         ):
-            print(
-                f"| A fixed fine grid, to the same correlation over the {part} | {seconds:.0f} s (ratio {ratio:.2f}) |"
-            )
+            print(f"| Fixed grid, equally good over the {part} | {seconds:.0f} s (ratio {ratio:.2f}) |")
         print(flush=True)
     if arguments.only != "zoom":
         print("| Gratings | Trials | Mean error (deg) | Mean error (octaves) |\n|---|---|---|---|")

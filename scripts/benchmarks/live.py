@@ -26,14 +26,11 @@ def main() -> None:
     sums_mb = N_UNITS * Accumulator.bytes_per_unit(record.movie().layout, len(record.lags)) / 1e6
     first, last = (max(look.backlog_s for look in half) for half in np.array_split(np.array(looks), 2))
     worker_mb, all_mb = (max(pick(look.memory_mb) for look in looks) for pick in (_worker, _all))
+    lost, cpu_s = intake["counts"]["lost"], looks[-1].cpu_s["worker"] - looks[0].cpu_s["worker"]
     print("| What | Result |\n|---|---|")
-    print(
-        f"| Spikes a second | {intake['spikes'] / len(looks):,.0f}, with {intake['counts']['lost']} messages lost |"
-    )
+    print(f"| Spikes a second | {intake['spikes'] / len(looks):,.0f}, with {lost} messages lost |")
     print(f"| Largest backlog, first and second half | {first:.1f} s, {last:.1f} s |")
-    print(
-        f"| Worker's share of a core | {(looks[-1].cpu_s['worker'] - looks[0].cpu_s['worker']) / len(looks):.0%} |"
-    )
+    print(f"| Worker's share of a core | {cpu_s / len(looks):.0%} |")
     print(f"| Memory of the worker, and of all processes | {worker_mb:,.0f} MB, {all_mb:,.0f} MB |")
     print(f"| Twice the accumulators plus 1 GB | {2 * sums_mb + 1000:,.0f} MB |")
     print(f"| Late frames | {late:.1%} |")

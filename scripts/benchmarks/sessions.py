@@ -50,9 +50,7 @@ def main() -> None:
                 np.load(folder / "again/maps/block-1.npz") as replayed,
             ):
                 np.testing.assert_array_equal(offline["kernel"], replayed["kernel"])
-    print(
-        f"| Command | {long_s / 10:g} s | {long_s:g} s | Times the time | Times the memory | Times real time |"
-    )
+    print(f"| Command | {long_s / 10:g} s | {long_s:g} s | Time, ratio | Memory, ratio | Times real time |")
     print("|---|---|---|---|---|---|")
     for name, (short_s, short_mb) in results[0].items():
         took_s, mb = results[1][name]

@@ -42,7 +42,7 @@ def whole_rig(minutes: float, folder: Path) -> None:
 
 
 def full_speed(hours: float, folder: Path) -> None:
-    """The sample counter passes 2**32 on the way. Each hour's row is that of a worker that settles every second."""
+    """The sample counter passes 2**32 on the way. The maps are settled every second, as they are live."""
     profile = simulated("simulated-awake", faults=FAULTS, clock_offset_s=2**32 / 30_000 - 1800 * hours)
     DryRig(noise(3600 * hours, 16, 2, 16), profile, late=0.01, tick_s=0.25).record(folder, live=False)
     session, process = open_session(folder), psutil.Process()

@@ -35,7 +35,7 @@ def save(folder, **arrays):
 
 
 def on_disk(session, folder, shift=0):
-    """The session's spikes as Open Ephys and Kilosort would leave them, with a minute recorded before the run."""
+    """The session's spikes as Open Ephys and Kilosort would leave them, a minute into a recording."""
     spikes, edges, recording = session.table("spikes"), session.table("edges"), folder / "oe" / RECORDING
     first = int(edges["sample"].min()) - 60 * 30_000
     stream = {"stream_name": "Probe", "sample_rate": 30000.0}

@@ -42,17 +42,18 @@ def methods_paragraph(session: Session, summary: dict[str, Any]) -> str:
         sentences.append(f"Eye position was read from {_TRACKERS[gaze.tracker]} tracker, and {moved}.")
     if fixation := session.header.protocol.get("fixation"):
         sentences.append(
-            f"Fixation was held within {fixation['window_deg']:g} deg for trials of up to {fixation['trial_s']:g} s."
+            f"Fixation was held within {fixation['window_deg']:g} deg "
+            f"for trials of up to {fixation['trial_s']:g} s."
         )
     origin = (
         "sorted offline" if session.events("imported") else f"received from {_SOURCES[profile.spikes.source]}"
     )
     usable = sum(block["usable_s"] for block in blocks) / max(summary["stimulus_s"], 1e-9)
     sentences.append(
-        f"The spikes of {len(summary['units'])} units were {origin}. Frames were put on the acquisition clock "
-        f"by a non-repeating sync code ({session.sync_label}). Maps are spike-triggered averages of the frames "
-        f"as they were shown. A spike was used only if its whole lag window fell in usable time, which was "
-        f"{usable:.1%} of the stimulus."
+        f"The spikes of {len(summary['units'])} units were {origin}. Frames were put on the acquisition "
+        f"clock by a non-repeating sync code ({session.sync_label}). Maps are spike-triggered averages of "
+        f"the frames as they were shown. A spike was used only if its whole lag window fell in usable time, "
+        f"which was {usable:.1%} of the stimulus."
     )
     return " ".join(sentences)
 
@@ -67,8 +68,8 @@ def _block(block: dict[str, Any], record: BlockRecord) -> str:
     step_ms, lags_ms = 1000 * record.stimulus.step_s(record.screen), 1000 * record.bin_s
     return (
         f"Block {block['block']} showed {kind.replace('_', ' ')} for {block['stimulus_s']:.0f} s ({grid}"
-        f"{width:.3g} x {height:.3g} deg at {x:.3g}, {y:.3g} deg, {step_ms:.3g} ms a step; {others}), analysed at "
-        f"lags of {record.lags[0] * lags_ms:.0f} to {record.lags[-1] * lags_ms:.0f} ms."
+        f"{width:.3g} x {height:.3g} deg at {x:.3g}, {y:.3g} deg, {step_ms:.3g} ms a step; {others}), "
+        f"analysed at lags of {record.lags[0] * lags_ms:.0f} to {record.lags[-1] * lags_ms:.0f} ms."
     )
 
 

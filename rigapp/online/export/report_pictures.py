@@ -100,11 +100,12 @@ def gaze_quality(session: Session) -> tuple[str, dict[str, str]] | None:
         return None
     middle, (low, high) = np.median(gaze_deg, axis=0), np.percentile(gaze_deg, [2.5, 97.5], axis=0)
     reach = max(float((high - low).max()), 0.1)
+    rate_hz = (count - 1) / max(span_s[1] - span_s[0], 1e-9)
     figure = Figure((4, 3.2), layout="constrained")
     axes = figure.add_subplot(aspect="equal", xlabel="x (deg)", ylabel="y (deg)")
     axes.hist2d(*gaze_deg.T, bins=60, range=[(at - reach, at + reach) for at in middle], cmap="Greys")
     return of_figure(figure), {
-        "Samples": f"{count:,} at {(count - 1) / max(span_s[1] - span_s[0], 1e-9):.0f} Hz, {good / count:.1%} good",
+        "Samples": f"{count:,} at {rate_hz:.0f} Hz, {good / count:.1%} good",
         "Median position": f"{middle[0]:.2f}, {middle[1]:.2f} deg",
         "Range of 95% of samples": f"{high[0] - low[0]:.2f} by {high[1] - low[1]:.2f} deg",
     }

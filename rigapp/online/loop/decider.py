@@ -9,7 +9,7 @@ import numpy as np
 from rigapp.config.closed_loop import HAND, Reference, Value
 from rigapp.config.protocol import Protocol
 from rigapp.errors import RigError
-from rigapp.online.loop.evidence import Evidence, Measured, NoEvidence, property_of, unit_index
+from rigapp.online.loop.evidence import Evidence, Measured, NoEvidence, unit_index
 from rigapp.online.loop.search import GratingSearch
 from rigapp.online.mapper import Mapper
 from rigapp.online.stored import Session
@@ -193,18 +193,15 @@ class Decider:
             return self._before_resuming(source)._measure(reference, block, sources)
         if source not in sources:
             sources[source] = self._evidence(source)
-        measured = sources[source].measure(reference.unit, reference.take)
-        if self._protocol.blocks[source].search and reference.unit != "population":
-            # Few gratings were shown more than once, so the search's own fit is the better estimate.
-            search = self._search(source, measured.units[0])
-            best = search.parameters(search.belief.best)
-            value = property_of({"size_deg": best.get("diameter_deg"), **best}, reference.take)
-            return (
-                measured
-                if value is None
-                else Measured(value, measured.units, {**measured.detail, "best": best})
-            )
-        return measured
+        if not self._protocol.blocks[source].search:
+            return sources[source].measure(reference.unit, reference.take)
+        # A search leaves most gratings unshown, so its own fit is the estimate to use.
+        units = [self._mapper.labels[unit] for unit in sources[source].units(reference.unit)]
+        search = self._search(source, "population" if reference.unit == "population" else units[0])
+        best = search.parameters(search.belief.best)
+        if reference.take not in search.varied:
+            raise NoEvidence(f"block {source + 1} did not vary the {reference.take.replace('_', ' ')}")
+        return Measured(best[search.varied[reference.take]], units, {"best": best})
 
     def _before_resuming(self, block: int) -> "Decider":
         """The state in which the interrupted session ended."""

@@ -13,6 +13,7 @@ from rigapp.stimuli.chance import shuffled
 _OPENING_TRIALS = 4
 #: A trial with less of its time usable says too little.
 _USABLE_SHARE = 0.3
+_TAKES = {"orientation": "orientation_deg", "spatial_frequency": "cycles_per_deg", "size": "size_deg"}
 
 
 class GratingSearch:
@@ -25,6 +26,8 @@ class GratingSearch:
             name: np.array(values)[self._gratings] for name, values in layout.conditions.items()
         }
         self._sums = sums
+        #: The parameter that answers each `take` of a reference, if it was varied.
+        self.varied = {take: name for take, name in _TAKES.items() if np.ptp(self._conditions[name])}
         #: The condition of each trial that was begun.
         self._begun = [self._condition(trial) for trial in trials]
         trial_s = sums.movie.trials[0].n_steps * sums.movie.frames_per_step / sums.record.screen.refresh_hz
@@ -54,7 +57,10 @@ class GratingSearch:
         else:
             fit = self.belief
             grating = fit.most_promising
-            evidence = {"best_so_far": self.parameters(fit.best), "last_count": float(self._counts[-1])}
+            evidence = {
+                "best_so_far": self.parameters(fit.best),
+                "last_count": round(float(self._counts[-1]), 1),
+            }
         condition = int(self._gratings[grating])
         trial = self._sums.movie.trial_of(condition, self._begun.count(condition))  # type: ignore[attr-defined]
         return trial, {"grating": self.parameters(grating), "trials_used": len(self._shown), **evidence}
