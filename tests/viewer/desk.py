@@ -9,16 +9,10 @@ from rigapp.online.mapper import Mapper
 from rigapp.online.views.server import Views
 from rigapp.session.bus import Bus
 from rigapp.session.events import Event
-from rigapp.simulate.cell_sets import DEFAULT_CELLS
 from rigapp.viewer.link import KINDS, Link
 from rigapp.viewer.snapshots import Snapshots
 from rigapp.viewer.window import Window
 from tests.rig.waiting import wait_until
-
-
-def cells_event(cells=DEFAULT_CELLS):
-    dumped = [cell.model_dump(mode="json") for cell in cells]
-    return Event.of("cells", cells=dumped, labels=[cell.unit for cell in cells])
 
 
 class Desk:

@@ -9,9 +9,13 @@ from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+import psutil
+
 from rigapp.online.views.wire import View
 from rigapp.session.events import now
 
+#: The lowest that the system has.
+PRIORITY = getattr(psutil, "IDLE_PRIORITY_CLASS", 19)
 #: A choice must stand this long, so that stepping through units starts no processes.
 _STEADY_S = 0.5
 #: While the block goes on, a method is run again after a rest of at least this, and thrice its own time.
@@ -60,7 +64,9 @@ class Background:
     def _start(self, job: Job, stimulus_s: float) -> None:
         self._began_s, self._stimulus_s = now(), stimulus_s
         self._result, self._log = (self._files.enter_context(tempfile.TemporaryFile()) for _ in range(2))  # noqa: SIM115
-        orders = json.dumps({"folder": str(self._folder), "parent": os.getpid(), **asdict(job)})
+        orders = json.dumps(
+            {"folder": str(self._folder), "parent": os.getpid(), "priority": PRIORITY, **asdict(job)}
+        )
         self._process = subprocess.Popen(
             [sys.executable, "-m", "rigapp.online.views.method_process", orders],
             stdin=subprocess.DEVNULL,

@@ -16,7 +16,7 @@ import psutil
 def main() -> None:
     orders = json.loads(sys.argv[1])
     with suppress(psutil.Error):
-        psutil.Process().nice(getattr(psutil, "IDLE_PRIORITY_CLASS", 19))
+        psutil.Process().nice(orders["priority"])
     threading.Thread(target=_end_with, args=(orders["parent"],), daemon=True).start()
     # What libraries print must not mix with the result.
     with os.fdopen(os.dup(1), "wb") as result:
