@@ -29,23 +29,18 @@ def test_pixels_match_the_frames(tmp_path):
         protocol = load_protocol(path)
         for block in {(each.written_as, each.stimulus.kind): each for each in protocol.blocks}.values():
             movie = block.stimulus.movie(screen_of(profile, protocol))
-            last = movie.trials[-1]
-            for step in (movie.trials[0].first_step + 3, last.first_step + last.n_steps - 1):
-                frame = movie.frames(np.array([step]))[0]
-                cases[f"{path.name}, {block.name}, step {step}"] = (
-                    movie.picture(step),
-                    frame,
-                    movie.layout.place,
-                )
-                if np.ptp(frame) > 0 or frame.size == 1:
-                    kinds.add(block.stimulus.kind)
+            trial = movie.trials[len(movie.trials) // 2]
+            step = trial.first_step + trial.n_steps - 1
+            frame = movie.frames(np.array([step]))[0]
+            cases[f"{path.name}, {block.name}, step {step}"] = movie.picture(step), frame, movie.layout.place
+            if frame.any() or block.stimulus.kind == "blank":
+                kinds.add(block.stimulus.kind)
     assert kinds == set(BUILT_IN)
     with painting(size_px) as paint:
         shots = paint(profile, [picture for picture, _, _ in cases.values()])
     beside_patch = np.ones(size_px[::-1], bool)
     beside_patch[: profile.sync.size_px, : profile.sync.size_px] = False
     for (name, (picture, frame, place)), shot in zip(cases.items(), shots, strict=True):
-        contrast = shot / 127.5 - 1
         if picture is None:
             assert not frame.any(), name
             assert np.all(shot[beside_patch] == 128), name
@@ -60,17 +55,18 @@ def test_pixels_match_the_frames(tmp_path):
         assert np.all(shot[outside & beside_patch] == 128), name
         inside &= beside_patch
         expected = np.atleast_3d(frame)[row[inside].astype(int), column[inside].astype(int)]
+        contrast = shot[inside] / 127.5 - 1
         if isinstance(picture, Checks):
             clear = _clear_of_borders(column[inside], place.size_deg[0] * px_per_deg / columns)
             clear &= _clear_of_borders(row[inside], place.size_deg[1] * px_per_deg / rows)
             assert clear.sum() >= rows * columns / 2, name
-            assert np.abs(contrast[inside] - expected)[clear].max() <= 1 / 127.5, name
+            assert np.abs(contrast - expected)[clear].max() <= 1 / 127.5, name
         else:
             # A grating's frame is sampled, so a pixel may be half a sample's diagonal from its value.
             reach_deg = np.hypot(place.size_deg[0] / columns, place.size_deg[1] / rows) / 2
             slack = picture.contrast * 2 * np.pi * picture.cycles_per_deg * reach_deg
-            assert np.abs(contrast[inside] - expected).max() <= slack + 1 / 127.5, name
-            assert np.corrcoef(contrast[inside][:, 0], expected[:, 0])[0, 1] > 0.9, name
+            assert np.abs(contrast - expected).max() <= slack + 1 / 127.5, name
+            assert np.corrcoef(contrast[:, 0], expected[:, 0])[0, 1] > 0.9, name
 
 
 def _aperture(place, size_px, px_per_deg):

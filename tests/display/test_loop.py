@@ -6,6 +6,7 @@ import struct
 import subprocess
 import sys
 import threading
+import time
 from contextlib import closing
 
 import numpy as np
@@ -39,14 +40,13 @@ def is_grey(display):
 
 
 def test_the_logged_step_is_the_one_on_the_screen_and_a_stall_skips_none(display):
-    display.start(noise(1.5, frames_per_step=3))
+    display.start(noise(600, frames_per_step=3))
     movie = BlockRecord.model_validate(display.hear("block")["record"]).movie()
     display.until(lambda: not is_grey(display))
     process = next(child for child in psutil.Process().children() if child.cmdline()[-1:] == ["display"])
     process.suspend()
     try:
-        display.events += display.bus.read(0.1)
-        threading.Event().wait(0.2)
+        time.sleep(0.5)
         display.events += display.bus.read()
         pixels, logged = display.screen.pixels(), int(display.flips()["step"][-1])
     finally:
@@ -54,10 +54,12 @@ def test_the_logged_step_is_the_one_on_the_screen_and_a_stall_skips_none(display
     # It may have been stopped between a flip and its log.
     candidates = 127.5 + 127.5 * movie.frames(np.array([max(logged, 0), logged + 1]))
     assert any(np.array_equal(pixels[130:155:10, 170:260:20, 0], frame) for frame in candidates)
+    display.until(lambda: display.flips()["step"][-1] > logged + 10)
+    display.command("stop")
     state, flips = display.hear("state", state="finished"), display.flips()
-    assert (state["reason"], state["stimulus_s"], state["flips"]) == ("complete", 1.5, 150)
     shown = flips[flips["block"] == 0]
-    assert shown["step"].tolist() == np.repeat(np.arange(50), 3).tolist()
+    assert (state["stimulus_s"], state["flips"]) == (len(shown) / 100, len(shown))
+    np.testing.assert_array_equal(shown["step"], np.arange(len(shown)) // 3)
     assert np.all(np.diff(flips["index"]) == 1)
     assert flips["patch"].tolist() == [patch_lit(index) for index in flips["index"]]
     np.testing.assert_array_equal(flips["late"][1:], np.diff(flips["time_s"]) > 0.015)
@@ -113,6 +115,8 @@ def test_bad_commands_and_a_run_that_cannot_start_leave_the_display_up(display):
     assert "size_deg" in display.hear("alert", level="warning")["message"]
     display.start(noise(9), seconds=0.05)
     assert display.hear("state", state="finished")["reason"] == "seconds"
+    display.start(noise(0.05))
+    assert display.hear("state", state="finished")["reason"] == "complete"
 
 
 def test_keys(display):
