@@ -46,7 +46,7 @@ def main() -> None:
     real_stimulus, real_counts = stimulus.reshape(N_STEPS, -1).astype(np.float32), counts.astype(np.float32)
     expected = matrix_products(real_stimulus, real_counts)
     print(
-        "| Cores | Input | Command (s) | Products (s) | Ratio | Command's CPU (s) | Products' CPU (s) | Ratio |"
+        "| Cores | Input | Command (s) | Products (s) | Ratio | Command CPU (s) | Products CPU (s) | Ratio |"
     )
     print("|---" * 8 + "|")
     with tempfile.TemporaryDirectory() as name:
