@@ -120,6 +120,8 @@ class Grid(Panel):
 
     def step(self, by: int) -> None:
         """Select the unit that many tiles on."""
+        if not self.seen:
+            self.rearrange()
         if units := self.model.units:
             row = (units.index(self.choice.unit) + by) % len(units) if self.choice.unit in units else 0
             self.link.pick_unit(units[row])

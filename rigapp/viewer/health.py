@@ -1,6 +1,7 @@
 """Frame intervals, sync, messages, backlog and disk at a glance."""
 
 import numpy as np
+from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QGridLayout
 
 from rigapp.viewer import theme
@@ -48,13 +49,13 @@ class Health(Panel):
         self.plot.set_legend([("frame interval (ms)", theme.DIM)])
         self.plot.set_ticks("bottom", [(-4, "-4 s"), (-2, "-2 s"), (0, "0")])
         self.intervals = self.plot.curve(theme.BLUE, 1, antialias=False)
-        self.values = {name: text_label(elastic=True) for name in _ROWS}
+        self.values = {name: text_label(wrap=True) for name in _ROWS}
         layout = QGridLayout(self)
         layout.setContentsMargins(0, 0, 6, 4)
         layout.setVerticalSpacing(3)
         layout.addWidget(self.plot, 0, 0, 1, 2)
         for row, (name, value) in enumerate(self.values.items(), 1):
-            layout.addWidget(text_label(name, f"color: {theme.DIM}"), row, 0)
+            layout.addWidget(text_label(name, f"color: {theme.DIM}"), row, 0, Qt.AlignmentFlag.AlignTop)
             layout.addWidget(value, row, 1)
         layout.setColumnStretch(1, 1)
         layout.setRowStretch(0, 1)

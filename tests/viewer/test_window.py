@@ -209,3 +209,9 @@ def test_a_viewer_that_joins_late_gets_everything_from_the_worker(mapped, hub):
         assert late.window.gaze.trials.text() == "Trials: 1 complete, 1 broken, 0 not begun"
         assert late.window.gaze.reward.text() == "Rewards: 3, 0.45 ml in all"
         assert mapped.window.unit.name.text() == "Unit 1"
+
+
+def test_an_ask_that_cannot_be_read_is_reported_and_the_views_go_on(mapped):
+    mapped.views.hear(Event("ask", b'{"viewer": "other", "unit": -1}'))
+    mapped.posted(kind="alert", topic="ask")
+    assert mapped.show(OFF).name.text() == "Unit 2"

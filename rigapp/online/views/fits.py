@@ -85,4 +85,9 @@ class Fits:
 
 def _timed_fit(maps: Maps) -> tuple[Field, float]:
     began_s = thread_time()
-    return fit_field(maps, 0), thread_time() - began_s
+    try:
+        field = fit_field(maps, 0)
+    except (ArithmeticError, ValueError) as error:
+        # The same unit would fail again at every turn, and keep all others from their fits.
+        field = Field(reason=f"the fit failed ({error})")
+    return field, thread_time() - began_s

@@ -3,6 +3,8 @@
 import traceback
 from pathlib import Path
 
+from pydantic import ValidationError
+
 from rigapp.online.mapper import Mapper
 from rigapp.online.views.ask import Ask
 from rigapp.online.views.background import Background, Job
@@ -38,7 +40,11 @@ class Views:
 
     def hear(self, event: Event) -> None:
         """Take an `ask`."""
-        ask = Ask.model_validate_json(event.payload)
+        try:
+            ask = Ask.model_validate_json(event.payload)
+        except ValidationError:
+            self._alerts.warn("ask", "A viewer is not understood. Install the same rigapp on both computers.")
+            return
         if ask.viewer not in self._watchers:
             self._watchers[ask.viewer] = Watcher(ask, self._mapper, self._tally, self._bus)
         self._watchers[ask.viewer].hear(ask)
