@@ -67,7 +67,8 @@ def fast_m_transform(response: ArrayLike, order: int, tap: int) -> NDArray[np.fl
         raise RigError(
             f"The response has the shape {values.shape}, and one cycle has {sequence.period} steps."
         )
-    return sequence.spectrum(values / sequence.period).take(sequence.register[-np.arange(sequence.period)])
+    shifts = -np.arange(sequence.period)
+    return np.asarray(sequence.spectrum(values)[sequence.register[shifts]] / sequence.period)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 import atexit
 import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,6 +22,19 @@ def _option(text: str, metavar: str = "FILE[:NAME]") -> Any:
     return typer.Option(help=text, metavar=metavar, show_default=False)
 
 
+@contextmanager
+def _rare_garbage_collection() -> Iterator[None]:
+    """The imports make many objects and no garbage, and searching them for it is much of a short run."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+@_rare_garbage_collection()
 def command(
     out: Annotated[Path, _option("The maps, as NumPy arrays.", "MAPS.npz")],
     session: Annotated[
@@ -70,9 +85,6 @@ def command(
     cluster: Annotated[str | None, _option("Use this dask scheduler instead.", "ADDRESS")] = None,
 ) -> None:
     """Map receptive fields from a session, or from arrays of your own."""
-    # The imports make many objects and no garbage, and searching them for it is a tenth of a short run.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
     from rigapp.analysis.methods import find_method
     from rigapp.cli._map_inputs import Arrays, from_arrays, from_session
     from rigapp.cli._map_outputs import Outputs, fitted

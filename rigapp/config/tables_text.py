@@ -184,9 +184,13 @@ def _refuse_split_decimals(table: Table, rows: list[str], heading: list[str]) ->
         _COMMA_NUMBER.fullmatch(row) or row.lstrip("-").isdigit() for row in rows
     ):
         return
+    fractions = len(rows) > 1 and all(row.startswith("0,") and row != "0,0" for row in rows)
     for index, row in enumerate(rows):
-        if _NO_INTEGER_PAIR.fullmatch(row):
-            raise RigError(f'{table.where(index)}: "{row}" has a decimal comma. Save with a decimal point.')
+        if fractions or _NO_INTEGER_PAIR.fullmatch(row):
+            raise RigError(
+                f'{table.where(index)}: "{row}" seems to have a decimal comma. Save with a decimal point or, '
+                "if these are two columns, give them a header."
+            )
 
 
 def _columns(table: Table, rows: list[str], delimiter: str, width: int) -> tuple[NDArray[Any], ...]:

@@ -48,6 +48,7 @@ def test_a_table_as_people_save_it_gives_the_same_numbers(tmp_path, content):
         (CLEAN + "\n2.5\n" + CLEAN, "line 6.* has 1 cells"),
         (NAMED + "Total,4\n", 'line 6: "Total"'),
         ("0,125\n0,5\n1,075\n", "line 3.*decimal comma"),
+        ("0,25\n0,75\n0,25\n", "line 1.*decimal comma"),
         ("1,250;3\n2,500;4\n", "line 1.*thousands"),
         ("1.250,5;3\n2.500,5;4\n12,5;4\n13,5;1\n", "line 1.*thousands"),
         ("time,unit\nn/a,3\n" + CLEAN, 'line 2: "n/a"'),

@@ -12,6 +12,12 @@ from rigapp.online import batch
 from rigapp.online.batch import Checkpoint, estimate_units
 
 LAGS, STC = range(3), METHODS["stc"]
+LOOPBACK = {
+    "processes": False,
+    "protocol": "tcp://",
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+}
 
 
 @pytest.fixture
@@ -50,16 +56,18 @@ def test_local_processes_agree_with_one_and_outlive_a_unit_that_kills_its_worker
 def test_an_existing_cluster_does_the_work(recording):
     from distributed import LocalCluster
 
-    options = {
-        "processes": False,
-        "protocol": "tcp://",
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-    }
-    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+    with LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster:
         results = estimate_units(STC, recording, LAGS, cluster=cluster.scheduler_address)
         assert cluster.scheduler.n_tasks >= 5
     assert_same(results[4], STC.estimate(recording, 4, LAGS))
+
+
+def test_a_cluster_without_workers_is_reported(recording, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(batch, "_WORKERS_S", 0.2)
+    with LocalCluster(n_workers=0, **LOOPBACK) as cluster, pytest.raises(RigError, match="has no worker"):
+        estimate_units(STC, recording, LAGS, cluster=cluster.scheduler_address)
 
 
 def test_a_cluster_that_does_not_answer_is_named(recording, monkeypatch):
