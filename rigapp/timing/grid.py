@@ -20,6 +20,7 @@ _WINDOW, _REACH_BACK = 768, 256  # flips
 _MEMORY = 512  # edges of each kind in the fit
 _SURE, _FINAL = 0.98, 0.999  # the probability needed to keep a flip, and to stop waiting for more edges
 _LEAST_JITTER = 1 / 30  # frames
+_PERIOD_ERROR = 3e-4  # how far the stated period is expected to be off, as a share
 _EXTRA = 0.02  # stray edges of each kind in a frame
 _LEAST_MISSES = 0.003  # share of edges
 _LEAST_SLIPS = 0.001  # of frames held or skipped unknown to the log
@@ -32,6 +33,7 @@ class GridTracker:
         lock = found.lock
         self.epoch, self.inverted = found.epoch, lock.inverted
         self.drift_ppm = 0.0
+        self._stated_s = found.period_s
         self._moments = np.zeros((2, 5))
         self._origins_s, self._period_s = np.zeros(2), found.period_s
         refresh = np.rint((found.logged_s - found.logged_s[0]) / found.period_s).astype(np.int64)
@@ -117,9 +119,10 @@ class GridTracker:
         return slips
 
     def _fit(self, refresh: Integers, edge_s: Seconds, lit: Levels, pulsed: bool) -> float:
-        self._period_s, square = _regress(
-            refresh, edge_s, lit, self._moments, self._origins_s, self._period_s
-        )
+        # A short, jittery run could give a period so wrong that invented held frames keep it in step.
+        prior = self._stated_s, 1 + (self.residual_s / (_PERIOD_ERROR * self._stated_s)) ** 2
+        lines = self._moments, self._origins_s, self._period_s
+        self._period_s, square = _regress(refresh, edge_s, lit, *lines, *prior)
         if pulsed:
             self._origins_s[0] = self._origins_s[1]
         return float(square)
@@ -237,6 +240,8 @@ def _regress(
     moments: NDArray[np.float64],
     origins_s: Seconds,
     period_s: float,
+    prior_s: float,
+    prior_weight: float,
 ) -> tuple[float, float]:
     """Update two parallel lines. Returns their slope, and the new edges' mean square error before it.
 
@@ -252,7 +257,9 @@ def _regress(
         moments[kind, 2] += step_s / moments[kind, 0]
         moments[kind, 3] = keep * moments[kind, 3] + step * (refresh[edge] - moments[kind, 1])
         moments[kind, 4] = keep * moments[kind, 4] + step_s * (refresh[edge] - moments[kind, 1])
-    period_s = (moments[0, 4] + moments[1, 4] + period_s) / (moments[0, 3] + moments[1, 3] + 1)
+    period_s = (moments[0, 4] + moments[1, 4] + prior_weight * prior_s) / (
+        moments[0, 3] + moments[1, 3] + prior_weight
+    )
     for row in range(2):
         origins_s[row] = moments[row, 2] - moments[row, 1] * period_s
     return period_s, square

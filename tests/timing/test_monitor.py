@@ -159,3 +159,11 @@ def test_ttl_pulses_with_the_hosts_jitter(hz):
     got = run(rig)
     assert got.kept.mean() > 0.98
     assert got.worst_s < rig.faults.stamp_jitter_s
+
+
+@SIGNALS
+def test_a_jittery_start_never_settles_on_a_wrong_period(signal):
+    faults = Faults(edge_jitter_s=0.0015, fall_delay_s=0.0015, stamp_jitter_s=0.005, drift_ppm=150)
+    for seed in range(30):
+        got = run(simulate(270, signal, faults, 6, seed), 2.0)
+        assert np.nanquantile(np.abs(got.error_s[-500:]), 0.95) < BORDER_S
