@@ -1,5 +1,6 @@
 """`rigapp demo`"""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -27,3 +28,15 @@ def command(
     sources = {"protocol.toml": protocol, "profile.toml": profile}
     plan = Plan(load_protocol(protocol), out or default_folder("demo"), sources, "model cells", seconds)
     run_protocol(plan, load_profile(profile), headless, with_viewer=True, linger=True)
+    _draw_first_block(plan.folder)
+
+
+def _draw_first_block(folder: Path) -> None:
+    """The viewer's own picture is of the last block, and the first has the receptive fields."""
+    from rigapp import open_session
+    from rigapp.session.figures import maps_figure
+
+    session = open_session(folder)
+    if session.blocks:
+        maps_figure(session.maps()).savefig(folder / "maps.png")
+        print(f"A picture of the maps: {folder / 'maps.png'}")

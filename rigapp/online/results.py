@@ -10,15 +10,12 @@ from rigapp.session.maps_file import write_maps
 MAPS = "maps"
 #: Past this, saving would hold up the next run, and `rigapp map` gives the same maps.
 _LARGEST_BYTES = 256e6
-_MOST_PICTURES = 4
 
 
 def save_results(mapper: Mapper, folder: Path) -> list[str]:
-    """Write block-N.npz, and a picture of the first few. Returns what could not be done."""
-    from rigapp.session.figures import maps_figure
-
+    """Write block-N.npz for each block. Returns what could not be done."""
     problems, written = [], 0
-    for number, (index, block) in enumerate(sorted(mapper.blocks.items()) if mapper.labels else ()):
+    for index, block in sorted(mapper.blocks.items()) if mapper.labels else ():
         written += len(mapper.labels) * Accumulator.bytes_per_unit(block.movie.layout, len(block.record.lags))
         if written > _LARGEST_BYTES:
             return [
@@ -28,8 +25,6 @@ def save_results(mapper: Mapper, folder: Path) -> list[str]:
         try:
             path.parent.mkdir(exist_ok=True)
             write_maps(path, maps)
-            if number < _MOST_PICTURES:
-                maps_figure(maps).savefig(path.with_suffix(".png"))
         except (OSError, RigError) as error:
             problems.append(
                 f"The maps of block {index + 1} were not saved ({error}). `rigapp map` gives them."

@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from contextlib import closing, suppress
+from pathlib import Path
 
 import psutil
 
@@ -20,7 +21,7 @@ REFUSED = 3
 MARK = "rigapp refused: "
 _GRACE_S = 30.0
 #: These give way to the display when cores are short.
-_YIELDING = ("worker", "viewer")
+_YIELDING, _NICE = ("worker", "viewer"), 3
 
 
 def main() -> None:
@@ -29,8 +30,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     if sys.argv[1] in _YIELDING:
-        with suppress(psutil.Error):
-            psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 5))
+        _lower_priority()
     orders = json.loads(sys.stdin.buffer.read())
     address = Address(*orders["address"])
     threading.Thread(
@@ -42,6 +42,13 @@ def main() -> None:
     except RigError as error:
         print(MARK + str(error), file=sys.stderr, flush=True)
         sys.exit(REFUSED)
+
+
+def _lower_priority() -> None:
+    with suppress(psutil.Error, OSError):
+        psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", _NICE))
+        # Linux shares time between sessions first, and this process has one of its own.
+        Path("/proc/self/autogroup").write_text(str(_NICE), encoding="ascii")
 
 
 def _watch(address: Address, token: str, parent_id: int, stop: threading.Event) -> None:

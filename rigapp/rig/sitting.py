@@ -9,7 +9,6 @@ from rigapp.config.profile import Profile
 from rigapp.config.shipped import find
 from rigapp.display.virtual import has_screen
 from rigapp.errors import RigError
-from rigapp.online.results import MAPS
 from rigapp.online.stored import Session
 from rigapp.rig.devices import RigDevices
 from rigapp.rig.plan import Plan
@@ -99,8 +98,6 @@ def _conclude(run: Supervision, viewer: ViewerWindow | None, folder: Path | None
         print(f"The session is in {folder}.")
         if viewer and viewer.snapshot(folder / "viewer.png"):
             print(f"A picture of the viewer: {folder / 'viewer.png'}")
-        for picture in sorted((folder / MAPS).glob("*.png")):
-            print(f"A picture of the maps: {picture}")
     if run.failed:
         causes = [alert["message"] for alert in run.alerts.values() if alert["level"] == "error"]
         raise RigError(" ".join(["The run ended early.", *causes[-1:]]))

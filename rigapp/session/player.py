@@ -4,7 +4,6 @@ With recorded spikes it moves a cursor along the journal, which the worker reads
 cells it posts the recorded flips and gaze again, for the model rig to see and a recorder to keep.
 """
 
-import itertools
 import math
 import threading
 from collections import deque
@@ -25,9 +24,9 @@ _SHOWN = (
     *("decision", "applied", "rewarded"),
 )
 _TICK_S = 0.02
-_ROWS_AT_ONCE = 150
+_POST_S = 2.0
 #: The model rig may fall this many posts behind. More, and flips would give up waiting for their edges.
-_POSTS_AHEAD = 3
+_POSTS_AHEAD = 5
 
 
 def serve(
@@ -90,7 +89,7 @@ class _Player:
         if not self._paused:
             self._wanted_s += math.inf if self._speed is None else elapsed_s * self._speed
         if self.hurried:
-            self._post(list(itertools.islice(self._due_rows(), _ROWS_AT_ONCE)))
+            self._post(list(self._due_rows()))
         if now() - self._reported_s < _TICK_S:
             return
         self._reported_s = now()
@@ -114,7 +113,8 @@ class _Player:
         return row.time_s - self._first_s <= self._wanted_s
 
     def _due_rows(self) -> Iterator[Row]:
-        while self._next is not None and self._is_due(self._next):
+        until_s = self._next.time_s + _POST_S if self._next else 0.0
+        while self._next is not None and self._is_due(self._next) and self._next.time_s <= until_s:
             row, self._next = self._next, next(self._rows, None)
             self._row, self._position_s = row.id, row.time_s - self._first_s
             yield row

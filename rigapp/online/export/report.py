@@ -91,8 +91,8 @@ def _strip(maps: Maps, unit: int, peak_lag: int) -> dict[str, Any]:
         label = f"{lags_ms[0]:.0f} to {lags_ms[-1]:.0f} ms"
         return {"limit": limit, "aspect": 3, "strip": [(label, pictures.of_array(kernel[:, 0].T, limit))]}
     stride = max(1, len(kernel) // (2 * _STRIP_LAGS) + (len(kernel) > 2 * _STRIP_LAGS))
-    first = max(peak_lag % stride, peak_lag - stride * (_STRIP_LAGS // 2 - 1))
-    lags = range(first, len(kernel), stride)[:_STRIP_LAGS]
+    lags = range(peak_lag % stride, len(kernel), stride)
+    lags = lags[max(0, min(lags.index(peak_lag) - 4, len(lags) - _STRIP_LAGS)) :][:_STRIP_LAGS]
     width, height = maps.layout.place.size_deg if maps.layout.place else kernel.shape[:0:-1]
     strip = [(f"{lags_ms[lag]:.0f} ms", pictures.of_array(kernel[lag], limit)) for lag in lags]
     return {"limit": limit, "aspect": width / height, "strip": strip}

@@ -60,7 +60,7 @@ def coverage(maps: Maps, fields: Sequence[Field]) -> str | None:
         axes.add_patch(Ellipse(*shape, angle=field.envelope_deg or 0, fill=False, color=colour))
         if len(fitted) <= _MOST_LABELS:
             axes.text(*field.center_deg, str(unit)[-16:], ha="center", va="center", size=8, parse_math=False)
-    axes.set_title("Fields at half height: ON red, OFF blue", size=10)
+    axes.set_title("Fields at half height: ON orange, OFF blue", size=10)
     axes.autoscale_view()
     return of_figure(figure)
 
