@@ -12,10 +12,13 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rigapp import open_session
 from rigapp.config.loading import load_profile, load_protocol
 from rigapp.config.profile import Profile
 from rigapp.config.shipped import find
@@ -27,6 +30,7 @@ from rigapp.display.window import open_psychopy
 from rigapp.rig.devices import RigDevices
 from rigapp.session.bus import Bus
 from rigapp.session.events import Event, now
+from scripts.benchmarks.whole_rig import watched
 
 Times = NDArray[np.float64]
 
@@ -91,6 +95,17 @@ def display_and_model_rig(profile: Profile, seconds: float) -> Times:
     return np.array(table["time_s"][table["step"] >= 0])
 
 
+def whole_rig(profile: Profile, seconds: float) -> Times:
+    """The same, with the recorder, the worker and the viewer too."""
+    with TemporaryDirectory() as folder:
+        for _ in watched(
+            load_protocol(find("protocol", "demo"), [f"duration_s={seconds / 3}"]), profile, Path(folder)
+        ):
+            pass
+        flips = open_session(folder).table("flips")
+    return np.array(flips["time_s"][flips["step"] >= 0])
+
+
 def main(seconds: float = 20.0) -> None:
     simulated = load_profile(find("profile", "simulated"))
     print("| Rate | Running | Late | Bare PsychoPy loop | Difference | Within 1 point |")
@@ -98,7 +113,7 @@ def main(seconds: float = 20.0) -> None:
     for refresh_hz in (160, 270):
         display = simulated.display.model_copy(update={"refresh_hz": refresh_hz})
         profile = simulated.model_copy(update={"display": display})
-        for name, run in {"display and model rig": display_and_model_rig}.items():
+        for name, run in {"display and model rig": display_and_model_rig, "whole rig": whole_rig}.items():
             with bare_loop(profile) as bare_s:
                 ours_s = run(profile, seconds)
             ours, bare = (
