@@ -17,8 +17,8 @@ from rigapp.session.events import now
 
 #: A unit is fitted again when its spikes have grown by this factor.
 _SELECTED_GROWTH, _GROWTH = 1.03, 1.3
-#: The rest after a fit, in units of the processor time that it took.
-_REST = 5.0
+#: The rest after a fit, in units of the processor time that it took, and while the survey needs the time.
+_REST, _PRESSED_REST = 5.0, 15.0
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,8 @@ class Fits:
         if self._running and self._running[-1].done():
             (fitted, unit, n_spikes, future), self._running = self._running, None
             field, cost_s = future.result()
-            self._due_s = now() + (0.0 if self._mapper.finished else cost_s * _REST)
+            rest = _PRESSED_REST if survey.pressed else _REST
+            self._due_s = now() + (0.0 if self._mapper.finished else cost_s * rest)
             self.version += 1
             self._fits.setdefault(fitted, {})[unit] = _Fit(n_spikes, self.version, asdict(field))
         if self._running or now() < self._due_s:

@@ -30,7 +30,7 @@ class Views:
         self._tally, self._fits, self._background = Tally(), Fits(mapper), Background(folder)
         self._watchers: dict[str, Watcher] = {}
         self._surveys: dict[int, Survey] = {}
-        self._survey_pace = Pace(0.02, 0.5)
+        self._survey_pace = Pace(0.015, 0.7)
         self._alerts = Alerts(bus)
         self._served_s = self._failed_s = -_GONE_S
 

@@ -16,7 +16,7 @@ from rigapp.session.events import now
 COLUMNS = {"n_spikes": "<i8", "rate_hz": "<f4", "peak_z": "<f4", "reliability": "<f4", "significant": "?"}
 _ROW = np.dtype([*COLUMNS.items(), ("looked_s", "<f8"), ("stimulus_s", "<f8"), ("version", "<i8")])
 _VISIBLE_S, _HIDDEN_S = 0.4, 1.0
-_SLICE_S, _MEMORY = 0.012, 0.8
+_SLICE_S, _MEMORY = 0.015, 0.8
 #: A unit may be this much overdue while it waits for others to fill a slice.
 _BATCHING = 1.25
 #: Full colour is never less than this many noise floors, so that noise looks faint.
@@ -29,12 +29,14 @@ class Survey:
         self.rows = np.zeros(0, _ROW)
         #: Each row holds the version at which it last changed.
         self.version = 0
+        #: Whether units fall due faster than they are looked at.
+        self.pressed = False
         self._thumbnails: dict[int, NDArray[np.int8]] = {}
         #: Fading sums of the processor time that slices took, and of their units.
         self._spent_s, self._n_read, self._shared_s = _SLICE_S, 4.0, 0.0
 
     def refresh(self, visible: Collection[int]) -> None:
-        """Look again at as many of the most overdue units as take about 12 ms."""
+        """Look again at as many of the most overdue units as take about 15 ms."""
         n_units = len(self._mapper.labels)
         n_units = n_units if self._sums.unit_limit is None else min(n_units, self._sums.unit_limit)
         if n_units > len(self.rows):
@@ -42,6 +44,7 @@ class Survey:
         period_s = np.full(n_units, _HIDDEN_S)
         period_s[[unit for unit in visible if unit < n_units]] = _VISIBLE_S
         overdue = (now() - self.rows["looked_s"]) / period_s
+        self.pressed = bool((overdue >= 1).sum() > 2 * self._slice)
         n_due, most = int((overdue >= 1).sum()), self._slice
         if n_due >= most or overdue.max(initial=0) >= _BATCHING:
             self._look(np.argsort(-overdue, kind="stable")[: min(most, n_due)])
