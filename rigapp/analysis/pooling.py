@@ -51,7 +51,7 @@ def poolings(layout: Layout, shown: _Floats) -> list[Pooling]:
     if layout.kind == "hartley":
         n_functions = math.prod(layout.shape)
         space = _View(_hartley_image, _hartley_image_variance, 2 / math.sqrt(n_functions))
-        gratings = _View(_any_phase, lambda variances: _any_phase(variances) / 2, 0.5)
+        gratings = _View(_any_phase, lambda variances: _any_phase(variances) / np.float32(2), 0.5)
         found = [Pooling(view, shown, stride) for view in (space, gratings) for stride in (1, 2)]
     elif layout.kind in ("checks", "sparse", "flashed") and layout.correlated == "no":
         strides = [stride for stride in _STRIDES if 4 * stride <= max(layout.shape[:2])]
@@ -73,7 +73,7 @@ def _hartley_image(values: _Floats) -> _Floats:
 
 def _hartley_image_variance(variances: _Floats) -> _Floats:
     mean = variances.mean(axis=(2, 3, 4))[:, None, :, None, None]
-    return mean * np.ones(variances.shape[2:4], np.float32)
+    return np.asarray(mean * np.ones(variances.shape[2:4], np.float32))
 
 
 def _any_phase(values: _Floats) -> _Floats:
