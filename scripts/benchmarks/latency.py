@@ -14,7 +14,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import psutil
@@ -37,6 +37,7 @@ from rigapp.session.events import FLIP, Event, now
 from rigapp.timing.code import patch_lit
 from rigapp.viewer.link import KINDS, Link
 from rigapp.viewer.theme import apply_theme
+from rigapp.viewer.unit.plots import PicturePlot
 from rigapp.viewer.window import Window
 
 Array = NDArray[Any]
@@ -178,12 +179,17 @@ def _watch(window: Window) -> tuple[Paintings, Paintings]:
 
     selected, everyone = Paintings(drawn), Paintings(surveyed)
 
-    def attach(_: Event) -> None:
-        if maps.plots and not selected.log:
-            plot: Any = maps.plots[0]
-            plot.widget.viewport().installEventFilter(selected)
+    draw = maps.draw
 
-    window.link.listeners.append(attach)
+    def draw_and_paint() -> None:
+        # A spike that changes no pixel causes no painting, so one is asked for.
+        draw()
+        for plot in maps.plots[:1]:
+            viewport: Any = cast(PicturePlot, plot).widget.viewport()
+            viewport.installEventFilter(selected)
+            viewport.update()
+
+    maps.draw = draw_and_paint  # type: ignore[method-assign]
     window.link.choose(picked_label=0)
     tiles: Any = window.grid.tiles
     tiles.viewport().installEventFilter(everyone)
