@@ -22,6 +22,12 @@ def shared():
     return SHARED
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """Prepared footage stays out of the user's cache."""
+    os.environ["RIGAPP_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
 @pytest.fixture
 def hub():
     with closing(Hub()) as hub:

@@ -17,7 +17,8 @@ _NOISE = (0.6, 2.0, 6.0)
 #: Most cells answer the opposite direction too, so it shares this much of the covariance.
 _OPPOSITE = 0.5
 _LARGEST_FIT = 400
-_EXPLORATION = 1.5
+#: Less, and a weak cell's search settles on the first grating that drives it at all.
+_EXPLORATION = 3.0
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ def reason_names(bits: int) -> list[str]:
 def heeded(shown: Table, record: BlockRecord) -> NDArray[np.uint8]:
     """The `LeftOut` bits of each flip that count in this block."""
     ignored = 0 if record.analysis.exclude_saccades else LeftOut.SACCADE.value
-    return shown["left_out"] & np.uint8(0xFF ^ ignored)
+    return np.asarray(shown["left_out"] & np.uint8(0xFF ^ ignored))
 
 
 def left_out_seconds(durations_s: NDArray[np.float64], left_out: NDArray[np.uint8]) -> dict[str, float]:

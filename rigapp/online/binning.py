@@ -78,4 +78,4 @@ def _bins(
 
 
 def _joined(parts: Sequence[NDArray[Any]], dtype: type[np.number[Any]]) -> NDArray[Any]:
-    return np.concatenate([np.empty(0, dtype), *parts]).astype(dtype)
+    return np.asarray(np.concatenate([np.empty(0, dtype), *parts]), dtype)

@@ -21,7 +21,7 @@ REFUSED = 3
 MARK = "rigapp refused: "
 _GRACE_S = 30.0
 #: These give way to the display when cores are short.
-_YIELDING, _NICE = ("worker", "viewer"), 3
+_YIELDING, _NICE = ("worker", "viewer", "console"), 3
 
 
 def main() -> None:

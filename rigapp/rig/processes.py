@@ -29,6 +29,7 @@ ROLES = {
     "player": "rigapp.session.player",
     "worker": "rigapp.online.worker",
     "viewer": "rigapp.viewer.application",
+    "console": "rigapp.viewer.console.application",
 }
 _START_S = 180.0
 _STOP_S = 30.0

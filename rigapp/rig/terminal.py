@@ -34,9 +34,9 @@ class Terminal:
         """Return when the run is done. The first Ctrl-C stops it; a second does not wait for the maps."""
         logged_s = now()
         live = Live(console=self._console, transient=True, auto_refresh=False)
-        with _interruptions() as interruptions, live:
-            while run.phase != "done" and not (len(interruptions) > 1 and run.phase == "mapping"):
-                if interruptions and run.reason is None:
+        with interruptions() as signals, live:
+            while run.phase != "done" and not (len(signals) > 1 and run.phase == "mapping"):
+                if signals and run.reason is None:
                     run.stop()
                 run.poll()
                 if viewer:
@@ -70,7 +70,7 @@ class Terminal:
 
 
 @contextmanager
-def _interruptions() -> Iterator[list[int]]:
+def interruptions() -> Iterator[list[int]]:
     """Count the signals that ask us to end, instead of raising in the middle of a step."""
     received: list[int] = []
     names = ("SIGINT", "SIGTERM", "SIGBREAK" if sys.platform == "win32" else "SIGHUP")

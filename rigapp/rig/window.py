@@ -2,7 +2,6 @@
 
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
 
 from rigapp.config.profile import Profile
 from rigapp.rig.processes import Processes
@@ -16,13 +15,13 @@ _SNAPSHOT_S = 20.0
 class ViewerWindow:
     """A context manager. A viewer that dies is started again; one that the operator closes is not."""
 
-    def __init__(self, profile: Profile, address: Address, headless: bool, **arguments: Any) -> None:
+    def __init__(self, profile: Profile, address: Address, headless: bool) -> None:
         with ExitStack() as stack:
             # A screen of its own, so that it cannot cover the stimulus.
             screen = stack.enter_context(window_environment(headless, CONSOLE_PX))
             self._bus = stack.enter_context(closing(Bus(address, ["snapshot_saved"])))
             self.processes = stack.enter_context(closing(Processes(profile, address)))
-            self.processes.start("viewer", screen, **arguments)
+            self.processes.start("viewer", screen, remember=not headless)
             self._stack = stack.pop_all()
 
     def __enter__(self) -> "ViewerWindow":
@@ -50,6 +49,6 @@ class ViewerWindow:
         self._bus.post(Event.of("snapshot", path=str(path.resolve())))
         deadline = now() + _SNAPSHOT_S
         while self.open and now() < deadline:
-            if self._bus.read(0.1):
-                return True
+            for answer in self._bus.read(0.1):
+                return bool(answer.fields["saved"])
         return False

@@ -5,11 +5,18 @@ from pathlib import Path
 
 import estimator_systems as systems
 import numpy as np
-from estimator_systems import ROMERO_LAGS, ROMERO_STEP_S, ROMERO_TRIAL, SAUL_STEP_S, SAUL_TRIAL, correlation
 
 from rigapp.analysis import Recording, estimate, from_arrays, joined
 from rigapp.analysis.methods import METHODS
 from rigapp.config.tables import read_array
+from scripts.benchmarks.estimator_systems import (
+    ROMERO_LAGS,
+    ROMERO_STEP_S,
+    ROMERO_TRIAL,
+    SAUL_STEP_S,
+    SAUL_TRIAL,
+    correlation,
+)
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 TEMPORAL = ("wavelet", "wavelet-quotient", "wavelet-cross", "wavelet-published", "fourier")

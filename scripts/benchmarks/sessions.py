@@ -1,7 +1,6 @@
 """Replay speed, and how whole commands grow with a session ten times as long. 384 units at 10 spikes/s."""
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -20,7 +19,7 @@ def measured(*arguments: str | Path) -> tuple[float, float]:
     # A process starts with its parent's peak memory, so a small one stands between.
     peak = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, capture_output=True)"
     peak += "; print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
-    command = [sys.executable, "-c", peak, sys.executable, "-m", "rigapp", *map(os.fspath, arguments)]
+    command = [sys.executable, "-c", peak, sys.executable, "-m", "rigapp", *map(str, arguments)]
     kilobytes = int(subprocess.run(command, check=True, capture_output=True).stdout)
     return time.perf_counter() - began_s, kilobytes / 1000
 

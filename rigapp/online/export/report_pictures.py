@@ -103,7 +103,13 @@ def gaze_quality(session: Session) -> tuple[str, dict[str, str]] | None:
     rate_hz = (count - 1) / max(span_s[1] - span_s[0], 1e-9)
     figure = Figure((4, 3.2), layout="constrained")
     axes = figure.add_subplot(aspect="equal", xlabel="x (deg)", ylabel="y (deg)")
-    axes.hist2d(*gaze_deg.T, bins=60, range=[(at - reach, at + reach) for at in middle], cmap="Greys")
+    axes.hist2d(
+        gaze_deg[:, 0],
+        gaze_deg[:, 1],
+        bins=60,
+        range=[(at - reach, at + reach) for at in middle],
+        cmap="Greys",
+    )
     return of_figure(figure), {
         "Samples": f"{count:,} at {rate_hz:.0f} Hz, {good / count:.1%} good",
         "Median position": f"{middle[0]:.2f}, {middle[1]:.2f} deg",

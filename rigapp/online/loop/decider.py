@@ -63,7 +63,8 @@ class Decider:
             )
         if self._mapper.finished:
             return []
-        posts, clock_s = [], self._mapper.alignment.newest_flip_s
+        posts: list[Event] = []
+        clock_s = self._mapper.alignment.newest_flip_s
         looks = clock_s - self._looked_s >= _LOOK_EVERY_S
         for name, request in list(self._requests.items()):
             known = self._mapper.final_time_s > request["time_s"] + _SPIKE_DELAY_S

@@ -28,9 +28,10 @@ def read_integers(path: Path) -> NDArray[np.integer]:
         raise RigError(f"{path} is missing. Give the whole folder, as it was written.")
     try:
         with path.open("rb") as file:
-            first = np.lib.format.read_magic(file) == (1, 0)
-            read = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
-            shape, _, dtype = read(file)
+            if np.lib.format.read_magic(file) == (1, 0):
+                shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+            else:
+                shape, _, dtype = np.lib.format.read_array_header_2_0(file)
             start = file.tell()
     except (ValueError, SyntaxError) as error:
         raise RigError(f"{path} is not a NumPy file ({error}). Copy it again.") from None
