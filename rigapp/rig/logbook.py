@@ -4,6 +4,7 @@ from collections import deque
 from datetime import datetime
 from typing import Any
 
+from rigapp.display.hand import Hand
 from rigapp.session.events import Event
 
 #: The newest command of each of these holds until the next, from one run to another.
@@ -52,7 +53,8 @@ class Logbook:
         fields = event.fields
         action = fields["action"]
         if action in ("hand", "start", "resume"):
-            self.hand = fields if fields.get("shape") else None
+            given = {key: value for key, value in fields.items() if value is not None}
+            self.hand = Hand.model_validate(given).model_dump() if "shape" in given else None
         elif action == "note" and event in self.unrecorded:
             self.unrecorded = tuple(note for note in self.unrecorded if note != event)
         elif action == "note":
@@ -62,9 +64,9 @@ class Logbook:
             # A run's opening says these again, and must not undo what was said while it started.
             if action in self._standing and fields["time_s"] <= self._standing[action].fields["time_s"]:
                 return
-            self._standing = {**self._standing, action: event}
             if action == "mark":
                 self._write("mark", _place(fields))
+            self._standing = {**self._standing, action: event}
 
     def _follow(self, run: dict[str, Any]) -> None:
         folder, done = run["folder"], run["phase"] == "done"

@@ -3,6 +3,7 @@
 import sys
 import threading
 import traceback
+from collections.abc import Callable
 from contextlib import closing
 from typing import Any
 
@@ -20,25 +21,34 @@ from rigapp.viewer.window import Window
 
 def serve(profile: Profile, address: Address, stop: threading.Event, remember: bool = False) -> None:
     """With `remember`, the window opens as this user left it, and keeps how it is left."""
+
+    def window() -> Window:
+        made = Window(Link(bus, profile), kept_settings("viewer") if remember else None)
+        Snapshots(made)
+        return made
+
+    with closing(Bus(address, KINDS)) as bus:
+        show_until(stop, window, "viewer")
+
+
+def kept_settings(name: str) -> QSettings:
+    return QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "rigapp", name)
+
+
+def show_until(stop: threading.Event, make_window: Callable[[], Window], role: str | None) -> None:
+    """Return when the window is closed or `stop` is set. A `role` says on the bus that it is ready."""
     application = QApplication(["rigapp"])
     apply_theme(application)
-    with closing(Bus(address, KINDS)) as bus:
-        link = Link(bus, profile)
-        settings = (
-            QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "rigapp", "viewer")
-            if remember
-            else None
-        )
-        window = Window(link, settings)
-        Snapshots(window)
-        sys.excepthook = _Reporter(link)
-        watch = QTimer(window)
-        watch.timeout.connect(lambda: application.exit() if stop.is_set() else None)
-        watch.start(100)
-        window.show()
-        link.post("ready", role="viewer")
-        application.exec()
-        window.dismiss()
+    window = make_window()
+    sys.excepthook = _Reporter(window.link)
+    watch = QTimer(window)
+    watch.timeout.connect(lambda: application.exit() if stop.is_set() else None)
+    watch.start(100)
+    window.show()
+    if role:
+        window.link.post("ready", role=role)
+    application.exec()
+    window.dismiss()
 
 
 class _Reporter:

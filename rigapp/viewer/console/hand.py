@@ -1,7 +1,6 @@
 """Hand mapping: the pad, the numbers beside it, and the unit that is listened to."""
 
 from collections import deque
-from typing import Any
 
 from PyQt6.QtCore import QPointF, Qt
 from PyQt6.QtWidgets import QComboBox, QDoubleSpinBox, QFormLayout, QHBoxLayout, QPushButton, QVBoxLayout
@@ -86,7 +85,7 @@ class HandMapping(Panel):
             if self.usable:
                 self.link.command("hand", **{**self.hand.model_dump(), "shape": self.shape})
         elif now() - self._touched_s > _ECHO_S or not self.usable:
-            self._adopt(self.link.desk.get("hand"))
+            self._adopt(self.link.hand)
         due = self.label != self._listened[0] or now() - self._listened[1] > _RENEW_S
         if due and (self.seen or self._speaker):
             if self.label != self._listened[0]:
@@ -155,13 +154,12 @@ class HandMapping(Panel):
             self._set(width=self.hand.size_deg[1] / 4)
         self._touch()
 
-    def _adopt(self, shown: dict[str, Any] | None) -> None:
+    def _adopt(self, hand: Hand | None) -> None:
         """Follow the screen, which a run's start, or another console, may have changed."""
-        if (shape := shown["shape"] if shown else None) == self.shape:
+        if (shape := hand.shape if hand else None) == self.shape:
             return
         self.shape = shape
-        if shown:
-            hand = Hand.model_validate({key: value for key, value in shown.items() if value is not None})
+        if hand:
             values = (*hand.center_deg, *hand.size_deg, hand.orientation_deg % 360, hand.contrast)
             self._set(**dict(zip(_NUMBERS, (*values, hand.cycles_per_deg, hand.temporal_hz), strict=True)))
         self._unsent = False
@@ -190,7 +188,7 @@ class HandMapping(Panel):
             if self._speaker:
                 self.track.add(after_s)
             if self.shape:
-                self.pad.spikes.append(QPointF(*self.hand.center_deg))
+                self.pad.spikes.extend([QPointF(*self.hand.center_deg)] * len(after_s))
         else:
             return
         self.state.news["pad"] += 1

@@ -4,6 +4,7 @@ import secrets
 from typing import Any
 
 from rigapp.config.profile import Profile
+from rigapp.display.hand import Hand
 from rigapp.online.views.ask import Ask
 from rigapp.online.views.wire import Assembler
 from rigapp.session.events import Event, alert, now
@@ -36,6 +37,12 @@ class DeskLink(Link):
     def free(self) -> bool:
         """Whether the desk can take an order now."""
         return self.answers and not self.recording and not self.desk["work"].get("doing")
+
+    @property
+    def hand(self) -> Hand | None:
+        """The hand-held stimulus that is on the screen."""
+        fields = self.desk.get("hand")
+        return Hand.model_validate(fields) if fields and self.desk.get("rig") else None
 
     def order(self, action: str, **fields: Any) -> None:
         self.post("order", action=action, **fields)

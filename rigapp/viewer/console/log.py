@@ -6,14 +6,13 @@ from typing import Any
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QColor
 from PyQt6.QtWidgets import (
-    QCheckBox,
-    QFormLayout,
     QHBoxLayout,
     QLineEdit,
     QListWidget,
     QListWidgetItem,
     QPushButton,
     QVBoxLayout,
+    QWidget,
 )
 
 from rigapp.session.events import Event
@@ -32,7 +31,9 @@ class Log(Panel):
     def __init__(self, link: DeskLink) -> None:
         super().__init__(link)
         self.lines, self.note = QListWidget(), QLineEdit()
-        self.review = QCheckBox("Ask me before aiming a block")
+        self.review = QPushButton("Review decisions")
+        self.review.setCheckable(True)
+        self.review.setToolTip("Wait in grey, before a block that is aimed, until you accept its values")
         self.lines.setFrameStyle(0)
         self.lines.setWordWrap(True)
         self.lines.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -88,16 +89,20 @@ class Proposal(Panel):
         super().__init__(link)
         self.summary, self.accept = text_label(wrap=True), QPushButton("Accept")
         self.values: dict[str, QLineEdit] = {}
-        self._form = QFormLayout()
+        self._editors = QWidget()
         self._proposal: dict[str, Any] | None = None
         self._drawn_proposal: dict[str, Any] | None = None
         self.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
         self.setStyleSheet("Proposal { background: #2b5c85; }")
         self.accept.clicked.connect(self._accept)
-        layout = QHBoxLayout(self)
-        layout.addWidget(self.summary, 1)
-        layout.addLayout(self._form)
-        layout.addWidget(self.accept)
+        self._row = QHBoxLayout()
+        self._row.addWidget(self._editors)
+        self._row.addWidget(self.accept)
+        self._row.addStretch()
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(10, 6, 6, 6)
+        layout.addWidget(self.summary)
+        layout.addLayout(self._row)
         link.listeners.append(self._hear)
         self.hide()
 
@@ -115,15 +120,19 @@ class Proposal(Panel):
         reasons = {facts["reason"] for facts in proposal["evidence"].values() if facts["fallback"]}
         why = "".join(f" There is a fallback, since {reason}." for reason in sorted(reasons))
         self.summary.setText(f"Block {proposal['block'] + 1} waits for you: {proposal['summary']}.{why}")
-        while self._form.rowCount():
-            self._form.removeRow(0)
+        before, self._editors = self._editors, QWidget()
+        self._row.replaceWidget(before, self._editors)
+        before.deleteLater()
+        row = QHBoxLayout(self._editors)
+        row.setContentsMargins(0, 0, 0, 0)
         self.values = {key: QLineEdit(_written(value)) for key, value in proposal["values"].items()}
         for key, editor in self.values.items():
-            editor.setFixedWidth(130)
+            editor.setMaximumWidth(110 if "," in editor.text() else 64)
             editor.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
             editor.returnPressed.connect(self._accept)
             editor.textChanged.connect(self._name_button)
-            self._form.addRow(text_label(key), editor)
+            row.addWidget(text_label(key))
+            row.addWidget(editor)
         self._name_button()
 
     def _hear(self, event: Event) -> None:

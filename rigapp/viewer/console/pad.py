@@ -45,7 +45,7 @@ class Pad(QWidget):
         self.mark: Place | None = None
         self.fields: Line = np.empty((2, 0))
         #: Where the stimulus was at each recent spike.
-        self.spikes: deque[QPointF] = deque(maxlen=300)
+        self.spikes: deque[QPointF] = deque(maxlen=400)
         self.caption = ""
         self.setMinimumSize(200, 120)
         self.setCursor(Qt.CursorShape.CrossCursor)
@@ -95,8 +95,10 @@ class Pad(QWidget):
                 painter.drawLine(QPointF(at, -height), QPointF(at, height))
                 painter.drawLine(QPointF(-width, at), QPointF(width, at))
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            painter.setPen(_pen(theme.GREEN, 3))
-            painter.drawPoints(QPolygonF(list(self.spikes)))
+            # Faint, so that spikes at one place add up.
+            painter.setPen(_pen(f"#48{theme.GREEN[1:]}", 7))
+            for spike in self.spikes:
+                painter.drawPoint(spike)
             _draw_line(painter, self.fields, _pen(theme.TEXT, 1))
             if self.mark:
                 _draw_line(painter, outline(self.mark), _pen(theme.ORANGE, 2))

@@ -82,7 +82,7 @@ class Chooser(QWidget):
 
 
 class SetupBar(Panel):
-    topics = ("work", "files", "rig")
+    topics = ("work", "files", "rig", "run")
     period_s = 0.0
     link: DeskLink
 
@@ -128,7 +128,8 @@ class SetupBar(Panel):
         self._open_name = name
         self.check.setEnabled(self.link.free)
         self.start.setEnabled(self.link.free)
-        doing = desk["work"].get("doing")
+        saving = self.link.recording and self.state.run.get("phase") in ("closing", "mapping")
+        doing = "Saving the maps" if saving else desk["work"].get("doing")
         resting = "Recording" if self.link.recording else "The rig is open" if name else ""
         self.doing.setText(f"{doing}…" if doing else resting)
 

@@ -11,6 +11,7 @@ from PyQt6.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QVBoxLayout, 
 
 from rigapp.session.events import Event, now
 from rigapp.viewer.console.hand import HandMapping
+from rigapp.viewer.console.hand_copy import HandCopy
 from rigapp.viewer.console.link import DeskLink
 from rigapp.viewer.console.log import Log, Proposal
 from rigapp.viewer.console.setup import SetupBar, SetupPage
@@ -118,6 +119,7 @@ class ConsoleWindow(Window):
         link = self.link
         self.setup, self.page, self.hand = SetupBar(link), SetupPage(link), HandMapping(link)
         self.log, self.proposal = Log(link), Proposal(link)
+        self.hand_copy = HandCopy(link, self.mirror)
         self._add_bar("Set-up", self.setup)
         super()._lay_out()
         self.tabs.insertTab(0, self.page, "Set-up")

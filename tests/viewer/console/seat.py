@@ -51,7 +51,10 @@ class Operator:
         QApplication.processEvents()
 
     def until(self, condition):
-        return wait_until(condition, self.turn)
+        try:
+            return wait_until(condition, self.turn)
+        except AssertionError as error:
+            raise AssertionError(f"{error}. The banner says: {self.window.banner.message.text()}") from None
 
     def posted(self, action):
         """Wait for such a command or order, and take the first."""

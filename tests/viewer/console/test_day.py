@@ -57,8 +57,10 @@ def map_by_hand(operator, window):
     operator.drag(*FIELD_DEG)
     operator.until(lambda: len(hand.pad.spikes) >= 10)
     assert {each["unit"] for each in clicks} == {1}
-    shown = operator.until(lambda: operator.desk.logbook.hand)
-    assert (shown["shape"], shown["temporal_hz"]) == ("grating", 8)
+    copy = window.hand_copy.image
+    operator.until(copy.isVisible)
+    operator.until(lambda: copy.mapToParent(copy.boundingRect().center()).x() < -3)
+    assert copy.mapToParent(copy.boundingRect().center()).y() == pytest.approx(FIELD_DEG[1], abs=0.1)
     operator.click(hand.mark)
     mark = operator.posted("mark")
     assert mark["center_deg"] == pytest.approx(FIELD_DEG, abs=0.1)
