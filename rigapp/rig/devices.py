@@ -39,6 +39,8 @@ class RigDevices:
             screen = stack.enter_context(window_environment(self._headless, self.profile.display.size_px))
             self._bus = stack.enter_context(closing(Bus(self.address, ["display", "alert"])))
             self.processes = stack.enter_context(closing(Processes(self.profile, self.address)))
+            # First, or the gaze reader would report the model rig's going as a pulled cable.
+            stack.callback(self.processes.stop, "gaze")
             self._start(screen)
             early = self._bus.read(5.0)
             #: What the display measured when its window opened.
