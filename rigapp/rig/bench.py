@@ -27,6 +27,7 @@ from rigapp.session.events import Event, alert
 from rigapp.session.folder import default_folder
 
 _T = TypeVar("_T")
+_READERS = ("gaze", "reward")
 
 
 class Bench:
@@ -75,6 +76,7 @@ class Bench:
                 self._run.stop()
                 while self.recording and not (hurried() and self._run.phase == "mapping"):
                     self._run.poll()
+            self._close_rig()
 
     def _require_allowed(self, order: Order) -> None:
         if self.recording:
@@ -161,6 +163,11 @@ class Bench:
     def _close_rig(self) -> None:
         self._close_run()
         self._lower_hand()
+        if self._devices:
+            # First, or they would report the model rig's ports as lost. Their faults end with them.
+            self._devices.processes.stop(*_READERS)
+            for topic in _READERS:
+                self._bus.post(alert(topic, "ok", "The rig is closed."))
         self._devices = self._profile = self.rig = None
         self._rig_stack.close()
 

@@ -20,7 +20,9 @@ class HandCopy(Panel):
         self.image, self._mirror = pg.ImageItem(), mirror
         mirror.plot.item.addItem(self.image)
         self.image.stackBefore(mirror.image)
-        self.setParent(mirror)
+        layout = mirror.layout()
+        assert layout is not None
+        layout.addWidget(self)
         self.hide()
 
     @property

@@ -33,9 +33,9 @@ _GRID_DEG = 5
 class Pad(QWidget):
     """It reports what the mouse asks for, in degrees, and draws what it is given."""
 
-    moved = pyqtSignal(QPointF)
-    resized = pyqtSignal(QPointF)
-    turned = pyqtSignal(float)
+    moved = pyqtSignal(QPointF, arguments=["center_deg"])
+    resized = pyqtSignal(QPointF, arguments=["size_deg"])
+    turned = pyqtSignal(float, arguments=["orientation_deg"])
 
     def __init__(self) -> None:
         super().__init__()

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PyQt6.QtCore import QSettings
+from PyQt6.QtCore import QSettings, Qt
+from PyQt6.QtTest import QTest
 
 from rigapp.rig.orders import admitted
+from rigapp.session.bus import Bus
 from rigapp.session.events import Event
 from rigapp.session.gateway import Gateway, RemoteBus
 from rigapp.session.keys import console_keys, make_keys, rig_keys
@@ -36,6 +38,43 @@ def test_the_working_folders_files_are_offered_and_their_mistakes_shown(operator
     operator.until(lambda: '"<i>rows"' in window.page.findings.toPlainText())
     assert operator.link.desk.get("rig") is None
     assert not Path("sessions").exists()
+
+
+def test_after_a_failed_check_start_asks_first(operator):
+    Path("booth.toml").write_text('[spikes]\nsource = "rigapp"\naddress = "tcp://127.0.0.1:*"\n')
+    window = operator.sit_down()
+    window.setup.profile.choose("booth.toml")
+    operator.pick(window.setup.protocol.box, "demo_awake")
+    operator.click(window.setup.check)
+    operator.warned("only a simulated rig can choose a port")
+    operator.until(lambda: "[gaze]" in window.page.findings.toPlainText())
+    operator.click(window.setup.start)
+    assert "failed: start-up" in window.question.text()
+    operator.answer("Cancel")
+    operator.type(window.log.note, "cancelled")
+    operator.posted("note")
+    assert "start" not in [fields["action"] for fields in operator.heard]
+
+
+def test_the_letters_of_a_note_are_not_shortcuts(operator):
+    window = operator.sit_down()
+    window.activateWindow()
+    operator.until(window.isActiveWindow)
+    QTest.keyClick(window, Qt.Key.Key_N, Qt.KeyboardModifier.ControlModifier)
+    operator.type(window.focusWidget(), "b r c")
+    assert operator.posted("note")["text"] == "b r c"
+    assert {fields["action"] for fields in operator.heard} <= {"list"}
+    QTest.keyClick(window, Qt.Key.Key_B)
+    assert operator.posted("select")["unit"] is None
+
+
+def test_after_a_gap_the_worker_is_asked_under_a_new_name(operator, hub):
+    operator.sit_down()
+    with closing(Bus(hub.address, ["ask"])) as worker:
+        first = operator.until(worker.read)[0].fields["viewer"]
+        for listener in operator.link.listeners:
+            listener(Event.of("gap"))
+        operator.until(lambda: any(ask.fields["viewer"] != first for ask in worker.read()))
 
 
 def test_a_folder_that_is_no_session_is_refused(operator, tmp_path):
