@@ -9,7 +9,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
@@ -76,7 +76,7 @@ class Processes:
             "module": ROLES[role],
             "arguments": arguments,
             "profile": self._profile.model_dump(mode="json"),
-            "address": [self._address.inbox, self._address.outbox],
+            "address": astuple(self._address),
             "parent": os.getpid(),
             "token": secrets.token_hex(8),
         }

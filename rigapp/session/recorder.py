@@ -30,7 +30,7 @@ _LAST_WRITE_S = 25.0
 def serve(profile: Profile, address: Address, stop: threading.Event, folder: str) -> None:
     """Record until a `close` event, which becomes the journal's `end`, or until told to stop."""
     with (
-        closing(Bus(address, JOURNALLED)) as bus,
+        closing(Bus(address, JOURNALLED, count_strays=True)) as bus,
         closing(open_source(profile.spikes, profile.sync.line)) as source,
     ):
         writer = BackgroundWriter(Path(folder))
@@ -107,13 +107,15 @@ class _Watch:
             )
         elif self._messages:
             self._alerts.clear("silence", f"The spike source at {self._address} is sending again.")
+        if self._bus.strays:
+            self._alerts.warn("strays", "Another program sends to rigapp's internal port. That is ignored.")
         self._check_disk()
 
     def intake(self) -> Event:
         return Event.of(
             "intake",
             spikes=self._spikes,
-            counts=dataclasses.asdict(self._source.counts),
+            counts={**dataclasses.asdict(self._source.counts), "foreign": self._bus.strays},
             free_bytes=self._writer.free_bytes,
             behind_s=self._writer.behind_s,
         )

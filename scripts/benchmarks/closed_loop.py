@@ -134,14 +134,16 @@ def grating_errors(seed: int, trials: int | None) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cells", type=int, default=50)
+    parser.add_argument("--fixed", type=int, default=10, help="how many also get the slow fixed grid")
     parser.add_argument("--only", choices=("zoom", "search"))
     arguments = parser.parse_args()
     seeds = range(100, 100 + arguments.cells)
     if arguments.only != "search":
         zooms = [zoom(seed) for seed in seeds]
-        fixed_s = np.array([fixed_grid_s(seed, each) for seed, each in zip(seeds, zooms, strict=True)])
+        compared = zooms[: arguments.fixed]
+        fixed_s = np.array([fixed_grid_s(seed, each) for seed, each in zip(seeds, compared, strict=False)])
         hits = sum(each.center_error <= 0.5 and each.orientation_error_deg <= 10 for each in zooms)
-        ratios = np.median(np.array([[each.stimulus_s] for each in zooms]) / fixed_s, axis=0)
+        ratios = np.median(np.array([[each.stimulus_s] for each in compared]) / fixed_s, axis=0)
         print("| Find and zoom | Result |\n|---|---|")
         print(
             f"| Centre within half a fine check and orientation within 10 degrees | {hits} of {len(zooms)} |"
@@ -159,7 +161,7 @@ def main() -> None:
         print(flush=True)
     if arguments.only != "zoom":
         print("| Gratings | Trials | Mean error (deg) | Mean error (octaves) |\n|---|---|---|---|")
-        for trials in (None, N_GRATINGS // 3, N_GRATINGS // 6):
+        for trials in (None, N_GRATINGS // 3):
             turn_deg, octaves = np.mean([grating_errors(seed, trials) for seed in seeds], axis=0)
             name = "Adaptive search" if trials else "Full grid"
             print(f"| {name} | {trials or N_GRATINGS} | {turn_deg:.1f} | {octaves:.2f} |", flush=True)

@@ -102,10 +102,9 @@ def test_the_cat_cell_streamed_over_zeromq_gives_its_known_map_live(shared, hub,
                 publisher.send(
                     json.dumps({"rigapp": 1, "counter": counter, "sample_rate_hz": rate_hz, **batch}).encode()
                 )
+                # This is many times real time, so the flips must not outrun their edges.
+                wait_until(lambda last=edges[-1][1]: last in open_session(tmp_path).table("edges")["sample"])
                 bus.post(Event.of_table("flips", flips[rows]))
-                wait_for(
-                    bus, "progress", lambda progress, last=rows[-1]: progress["sync"]["aligned"] > last - 50
-                )
             bus.post(Event.of("close", reason="complete"))
             wait_for(bus, "progress", lambda progress: progress["finished"])
     with np.load(tmp_path / "maps" / "block-1.npz") as live:

@@ -6,10 +6,12 @@ import signal
 import socket
 import subprocess
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 
 import numpy as np
+import psutil
 import pytest
+import zmq
 
 from rigapp import open_session
 from rigapp.config.cells import LgnCell
@@ -19,6 +21,7 @@ from rigapp.simulate.cell_sets import DEFAULT_CELLS
 from rigapp.simulate.truth import true_kernel
 from tests.online.sessions import assert_same_maps
 from tests.rig.commands import WHOLE_RIG, rigapp, started
+from tests.rig.waiting import wait_until
 
 pytestmark = WHOLE_RIG
 
@@ -177,3 +180,49 @@ def test_a_port_in_use_is_named_and_leaves_the_folder_free(tmp_path):
     assert address in output
     assert "in use" in output
     assert not (tmp_path / "s").exists()
+
+
+def test_garbage_on_every_socket_and_a_missing_sync_line_are_reported_and_the_run_goes_on(tmp_path):
+    random, port = np.random.default_rng(2), free_port()
+    written = find("profile", "simulated").read_text().partition("[simulation]")[0]
+    (tmp_path / "rig.toml").write_text(written.replace(":*", f":{port}").replace("phosphors =", "# "))
+    arguments = ("--profile", tmp_path / "rig.toml", "--headless", "--no-viewer", "--out", tmp_path / "s")
+    with zmq.Context() as context, started("run", "dense_noise", *arguments) as run:
+        context.linger = 0
+        run.wait_for_output(f"tcp://127.0.0.1:{port} is silent")
+        run.wait_for_output("No sync edges come on line 0")
+        listening = [
+            each.laddr.port
+            for each in psutil.Process(run.process.pid).net_connections()
+            if each.status == "LISTEN"
+        ]
+        assert len(listening) == 2
+        senders = [context.socket(zmq.XPUB), context.socket(zmq.PUSH)]
+        senders[0].bind(f"tcp://127.0.0.1:{port}")
+        assert senders[0].poll(60_000)
+        senders[1].immediate = True
+        for own in listening:
+            senders[1].connect(f"tcp://127.0.0.1:{own}")
+            with socket.create_connection(("127.0.0.1", own)) as raw, suppress(ConnectionError):
+                raw.sendall(random.bytes(100_000))
+        for sender in senders:
+            for message in (
+                b"",
+                b"flips abc",
+                b'command {"action": "stop"}',
+                b'{"rigapp": 1, "coun',
+                bytes(9_000_000),
+            ):
+                sender.send(message)
+            for size in random.integers(1, 500, 100):
+                sender.send_multipart([random.bytes(size)] * int(1 + size % 3))
+        run.wait_for_output("internal port")
+        wait_until(lambda: open_session(tmp_path / "s").events("intake")[-1]["counts"]["malformed"] == 105)
+        assert not open_session(tmp_path / "s").events("block_end")
+        for sender in senders:
+            sender.close()
+        run.process.send_signal(signal.SIGINT)
+        run.finish()
+    info = json.loads(rigapp("info", tmp_path / "s", "--json"))
+    assert (info["ended"], info["blocks"][0]["usable_s"]) == ("stopped", 0)
+    assert info["messages"]["foreign"] > 50
