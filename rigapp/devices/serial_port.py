@@ -2,6 +2,7 @@
 
 import errno
 import select
+import socket
 from contextlib import suppress
 from typing import Any
 
@@ -33,7 +34,11 @@ class SerialPort:
             self._selectable = any("fileno" in vars(kind) for kind in _pyserial_classes(port))
             port.timeout = 0 if self._selectable else wait_s
             port.open()
-        except (OSError, ValueError, OverflowError) as error:
+            self._socket: socket.socket | None = getattr(port, "_socket", None)
+            if self._socket is not None:
+                # Or the byte that shuts a valve waits until the one that opened it is acknowledged.
+                self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        except Exception as error:  # pyserial lets a driver's termios.error through, which is no OSError
             raise _explain(table, name, error) from None
         self._port = port
 
@@ -64,14 +69,15 @@ class SerialPort:
 
     def set_line(self, line: str, asserted: bool) -> None:
         setattr(self._port, line, asserted)
+        # On Windows pyserial does not look whether that worked. This raises if the device has gone.
+        _ = self._port.in_waiting
 
     def close(self) -> None:
-        # pyserial leaves a socket open if its peer has already gone.
-        leftover = getattr(self._port, "_socket", None)
         with suppress(OSError):
             self._port.close()
-        if leftover is not None:
-            leftover.close()
+        # pyserial leaves a socket open if its peer has already gone.
+        if self._socket is not None:
+            self._socket.close()
 
 
 def _pyserial_classes(port: Any) -> list[type]:

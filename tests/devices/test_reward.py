@@ -1,13 +1,16 @@
+import socket
 import threading
 from contextlib import closing
 
 import pytest
+import serial
 from pydantic import ValidationError
 from serial.urlhandler import protocol_loop
 
 from rigapp.config.profile import Profile
 from rigapp.config.profile.reward import RewardSettings
 from rigapp.devices.reward import RewardLimit, serve, shut
+from rigapp.devices.serial_port import SerialPort
 from rigapp.errors import RigError
 from rigapp.simulate.pump import ModelPump
 from tests.devices.serial_rig import Device, needs_pty, pseudo_terminal, running, until
@@ -157,3 +160,32 @@ def test_a_pump_that_cannot_be_trusted_is_never_run(hub, answer, cause):
     with closing(Device(answer)) as device, pytest.raises(RigError, match=cause):
         serve(profile(device.url, device="new-era", diameter_mm=10), hub.address, threading.Event())
     assert b"RUN" not in device.heard
+
+
+def test_a_line_that_fails_in_silence_as_on_windows_is_no_reward(hub, monkeypatch):
+    def gone(_):
+        raise serial.SerialException("ClearCommError failed")
+
+    with running(serve, profile("loop://", device="dtr"), hub) as role:
+        monkeypatch.setattr(protocol_loop.Serial, "in_waiting", property(gone))
+        role.command("reward", source="operator")
+        assert "not in the total" in role.alert("error")
+        assert not role.all("rewarded")
+
+
+def test_bytes_for_a_valve_on_the_network_are_not_held_back():
+    with closing(Device()) as valve, closing(SerialPort("reward", valve.url, 9600, 0.0)) as port:
+        assert port._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+
+
+@needs_pty
+def test_settings_that_the_driver_refuses_give_a_message(monkeypatch):
+    import termios
+
+    def refuse(*_):
+        raise termios.error(22, "Invalid argument")
+
+    with pseudo_terminal() as (_, name):
+        monkeypatch.setattr(termios, "tcsetattr", refuse)
+        with pytest.raises(RigError, match=r"Invalid argument.*baud rate"):
+            shut(profile(name, device="arduino").reward)
