@@ -1,6 +1,7 @@
 """The PsychoPy window: opening it as the profile says, flipping it and reading its keys."""
 
 import os
+import sys
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from rigapp.display.gamma import Gamma
 from rigapp.display.virtual import has_screen
 from rigapp.errors import RigError
 from rigapp.session.events import now
+
+_STAY_AWAKE_S = 20.0
 
 
 class Window:
@@ -26,6 +29,7 @@ class Window:
         from rigapp.display.renderer import Renderer
 
         self._gl = gl
+        self._woken_s = -_STAY_AWAKE_S
         self._keys: list[str] = []
         handle = self._window.winHandle
         handle.on_key_press = lambda symbol, _: self._keys.append(key.symbol_string(symbol).lower())
@@ -50,7 +54,11 @@ class Window:
     def flip(self) -> float:
         """Show what was drawn, start a grey frame, and return the time."""
         self._window.flip()
-        return now()
+        time_s = now()
+        if time_s - self._woken_s > _STAY_AWAKE_S:
+            self._woken_s = time_s
+            self._stay_awake()
+        return time_s
 
     def pressed(self) -> list[str]:
         """The keys pressed since the last call. Closing the window counts as "escape"."""
@@ -66,6 +74,13 @@ class Window:
 
     def close(self) -> None:
         self._window.close()
+
+    def _stay_awake(self) -> None:
+        """X blanks the monitor after ten minutes without a key. PsychoPy prevents that only elsewhere."""
+        if sys.platform == "linux":
+            from pyglet.libs.x11 import xlib
+
+            xlib.XResetScreenSaver(self._window.winHandle._x_display)
 
 
 def open_psychopy(profile: Profile) -> Any:
