@@ -26,7 +26,9 @@ def main() -> None:
     except RigError as error:
         sys.exit(f"error: {error}")
     except OSError as error:
-        sys.exit(f"error: {error.filename}: {error.strerror}." if error.filename else f"error: {error}")
+        # When a finished file cannot take the place of one that is open, the second name is the user's.
+        name = error.filename2 or error.filename
+        sys.exit(f"error: {name}: {error.strerror}." if name else f"error: {error}")
     except MemoryError:
         sys.exit("error: out of memory. Use fewer lags, checks or units.")
 

@@ -4,6 +4,7 @@ import json
 import platform
 import re
 import shutil
+import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from datetime import datetime
@@ -100,12 +101,15 @@ def create(folder: Path, header: Header, sources: Mapping[str, Path]) -> None:
         for name, path in {**tables, **sources}.items():
             if path.is_file() and path.stat().st_size <= _LARGEST_COPY_BYTES:
                 shutil.copyfile(path, folder / "inputs" / name)
-    except OSError as error:
-        raise RigError(f"{folder} cannot be written ({error.strerror}). Choose another --out.") from None
+    except (OSError, sqlite3.Error) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise RigError(f"{folder} cannot be written ({cause}). Choose another --out.") from None
 
 
 def discard_if_empty(folder: Path) -> None:
     """Undo `create` for a run that never recorded anything, so that the same --out can be used again."""
+    if not (folder / JOURNAL).exists():  # the operator has moved the folder
+        return
     with closing(Journal(folder / JOURNAL)) as journal:
         if journal.last():
             return

@@ -94,8 +94,11 @@ class Journal:
         return next(self.rows(last_id - 1, last_id)) if last_id else None
 
     def copy_to(self, path: Path) -> None:
-        with closing(sqlite3.connect(path)) as copy:
-            self._database.backup(copy)
+        try:
+            with closing(sqlite3.connect(path)) as copy:
+                self._database.backup(copy)
+        except sqlite3.Error as error:
+            raise RigError(f"{path} cannot be written ({error}). Check that its disk has room.") from None
         seal(path)
 
     def close(self) -> None:

@@ -22,6 +22,7 @@ class BackgroundWriter:
         #: Why a write failed, once one has.
         self.failure: str | None = None
         self._folder = folder
+        self._free_bytes = shutil.disk_usage(folder).free
         self._journal = JournalWriter(folder / JOURNAL)
         # Given back if the disk fills, so that the run's last seconds still fit.
         self._reserve = folder / "reserve.tmp"
@@ -48,15 +49,23 @@ class BackgroundWriter:
 
     @property
     def free_bytes(self) -> int:
-        return shutil.disk_usage(self._folder).free
+        """The last figure that could be had. A disk that has gone shows as a `failure` to write."""
+        with suppress(OSError):
+            self._free_bytes = shutil.disk_usage(self._folder).free
+        return self._free_bytes
 
     def close(self, timeout_s: float) -> bool:
         """Write what is left. Returns whether everything reached the disk."""
         self._closing = True
         self._wake.set()
         self._thread.join(timeout_s)
-        self._reserve.unlink(missing_ok=True)
+        self._release_reserve()
         return not self._waiting
+
+    def _release_reserve(self) -> None:
+        # The disk may have turned read-only, or a virus scanner may hold the file.
+        with suppress(OSError):
+            self._reserve.unlink()
 
     def _write(self) -> None:
         while not self._closing or self._waiting:
@@ -67,7 +76,7 @@ class BackgroundWriter:
                 self._journal.append(batch)
             except sqlite3.Error as error:
                 self.failure = str(error)
-                self._reserve.unlink(missing_ok=True)
+                self._release_reserve()
                 time.sleep(0.1)
                 continue
             for _ in batch:

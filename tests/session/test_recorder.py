@@ -69,6 +69,23 @@ def test_a_stalled_disk_warns_then_stops_the_run_and_nothing_is_lost(hub, tmp_pa
         other.rollback()
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows refuses to rename a folder that is in use")
+def test_recording_goes_on_while_the_folder_has_another_name(hub, tmp_path):
+    with recording(hub, tmp_path / "session") as (send, bus):
+        send()
+        wait_for(bus, "intake", lambda fields: fields["spikes"] == 1)
+        moved = (tmp_path / "session").rename(tmp_path / "good cell")
+        send()
+        wait_for(bus, "intake", lambda fields: fields["spikes"] == 2)
+        moved.rename(tmp_path / "session")
+
+
+def test_a_reserve_that_cannot_be_removed_costs_nothing(hub, tmp_path):
+    (tmp_path / "reserve.tmp").mkdir()
+    with recording(hub, tmp_path) as (send, _):
+        send()
+
+
 @pytest.fixture
 def small_disk(tmp_path):
     mount = ["mount", "-t", "tmpfs", "-o", "size=80m", "tmpfs", tmp_path]
