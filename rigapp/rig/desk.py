@@ -11,8 +11,8 @@ from contextlib import suppress
 from typing import Any
 
 from rigapp.errors import RigError
-from rigapp.rig.bench import Bench
 from rigapp.rig.logbook import Logbook
+from rigapp.rig.open_rig import OpenRig
 from rigapp.rig.orders import Order, understood
 from rigapp.session.bus import Address, Bus
 from rigapp.session.events import Event, now
@@ -30,7 +30,7 @@ class Desk:
     def __init__(self, address: Address, headless: bool = False) -> None:
         self.logbook = Logbook()
         self._bus = Bus(address, ["order", *Logbook.KINDS])
-        self._bench = Bench(address, headless, self.logbook.opening)
+        self._open = OpenRig(address, headless, self.logbook.opening)
         self._orders: queue.Queue[Order] = queue.Queue(_WAITING_ORDERS)
         self._orders.put(Order(action="list"))
         self._problem: dict[str, Any] | None = None
@@ -41,7 +41,7 @@ class Desk:
 
     @property
     def recording(self) -> bool:
-        return self._bench.recording
+        return self._open.recording
 
     @property
     def quitting(self) -> bool:
@@ -65,12 +65,12 @@ class Desk:
             # Any script may post a command. The display reports a malformed one.
             with suppress(KeyError, TypeError, ValueError):
                 self.logbook.hear(event)
-        bench, logbook = self._bench, self.logbook
-        doing = "Closing" if self.quitting else bench.doing
-        self._tell("work", {"doing": doing, "recording": bench.recording, "problem": self._problem})
-        self._tell("rig", bench.rig)
-        self._tell("preflight", bench.preflight)
-        self._tell("files", bench.files)
+        opened, logbook = self._open, self.logbook
+        doing = "Closing" if self.quitting else opened.doing
+        self._tell("work", {"doing": doing, "recording": opened.recording, "problem": self._problem})
+        self._tell("rig", opened.rig)
+        self._tell("preflight", opened.preflight)
+        self._tell("files", opened.files)
         self._tell("standing", logbook.standing)
         self._tell("hand", logbook.hand)
         self._tell("log", list(logbook.lines))
@@ -96,17 +96,17 @@ class Desk:
     def _serve(self) -> None:
         try:
             while not self.quitting:
-                self._bench.supervise()
+                self._open.supervise()
                 with suppress(queue.Empty):
                     self._carry_out(self._orders.get(timeout=0.05))
         finally:
-            self._bench.close(self._hurried.is_set)
+            self._open.close(self._hurried.is_set)
 
     def _carry_out(self, order: Order) -> None:
         if order.action != "list":
             self._problem = None
         try:
-            self._bench.obey(order)
+            self._open.obey(order)
         except RigError as error:
             self._report(str(error))
         except OSError as error:

@@ -7,10 +7,12 @@ import psutil
 
 from rigapp.analysis.accumulator import Accumulator
 from rigapp.config.compatibility import check_compatible
+from rigapp.config.loading import load_profile
 from rigapp.config.profile import Profile
 from rigapp.config.protocol import Protocol
 from rigapp.config.record import BlockRecord
 from rigapp.config.screen import screen_of
+from rigapp.config.shipped import find
 from rigapp.errors import RigError
 from rigapp.online.stored import Session
 from rigapp.online.worker import MEMORY_SHARE
@@ -28,6 +30,16 @@ class Plan:
     overrides: tuple[str, ...] = ()
     first_block: int = 0
     resumed_from: Path | None = None
+
+    def equip(self, profile: Profile) -> Profile:
+        """For fixation trials, a simulated rig that lacks them gets a model eye and a valve."""
+        if not (self.protocol.fixation and profile.simulation) or profile.gaze:
+            return profile
+        awake, fields = load_profile(find("profile", "simulated-awake")).model_dump(), profile.model_dump()
+        fields["simulation"]["eye"] = fields["simulation"]["eye"] or awake["simulation"]["eye"]
+        return Profile.model_validate(
+            fields | {"gaze": awake["gaze"], "reward": fields["reward"] or awake["reward"]}
+        )
 
     def check(self, profile: Profile) -> None:
         """Refuse a run that cannot work, while nothing has been started or written."""

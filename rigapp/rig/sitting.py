@@ -4,9 +4,7 @@ import sys
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from rigapp.config.loading import load_profile
 from rigapp.config.profile import Profile
-from rigapp.config.shipped import find
 from rigapp.display.virtual import has_screen
 from rigapp.errors import RigError
 from rigapp.online.stored import Session
@@ -24,9 +22,9 @@ def run_protocol(
     plan: Plan, profile: Profile, headless: bool, with_viewer: bool, linger: bool = False
 ) -> None:
     """With `linger`, a viewer that someone is watching stays open until it is closed."""
-    if plan.protocol.fixation and profile.simulation and not profile.gaze:
+    if (equipped := plan.equip(profile)) is not profile:
         print("The protocol has fixation trials, so the simulated rig gets a model eye and a valve.")
-        profile = _with_model_eye(profile)
+        profile = equipped
     plan.check(profile)
     headless = headless or (profile.simulation is not None and _lacks_screen())
     with ExitStack() as stack:
@@ -73,14 +71,6 @@ def replay_session(
         _conclude(replay, viewer, out)
         if viewer and hold and replay.reason == "complete":
             _wait_until_closed(replay, viewer)
-
-
-def _with_model_eye(profile: Profile) -> Profile:
-    awake, fields = load_profile(find("profile", "simulated-awake")).model_dump(), profile.model_dump()
-    fields["simulation"]["eye"] = fields["simulation"]["eye"] or awake["simulation"]["eye"]
-    return Profile.model_validate(
-        fields | {"gaze": awake["gaze"], "reward": fields["reward"] or awake["reward"]}
-    )
 
 
 def _lacks_screen() -> bool:

@@ -30,7 +30,7 @@ _T = TypeVar("_T")
 _READERS = ("gaze", "reward")
 
 
-class Bench:
+class OpenRig:
     """Its public attributes are replaced and never changed in place, so another thread may read them."""
 
     def __init__(self, address: Address, headless: bool, opening: Callable[[], tuple[Event, ...]]) -> None:
@@ -115,6 +115,7 @@ class Bench:
         self.doing = "Reading the files"
         profile, plan = self._aside(lambda: (_profile(order), make_plan(order)))
         plan.sources["profile.toml"] = find("profile", order.profile)
+        profile = plan.equip(profile)
         self._close_run()
         self._aside(lambda: plan.check(profile))
         devices = self._open(order.profile, profile)
@@ -210,7 +211,7 @@ def _resumed_plan(order: Order) -> Plan:
 def _judge_protocol(order: Order, profile: Profile) -> Finding:
     try:
         plan = _new_plan(order)
-        plan.check(profile)
+        plan.check(plan.equip(profile))
     except RigError as error:
         return Finding("protocol", "failed", "cannot be run", str(error))
     n_blocks = len(plan.protocol.blocks)
