@@ -11,10 +11,15 @@ import psutil
 NICE = -10
 
 
+def sharpen_timers() -> None:
+    """On Windows a wait lasts a multiple of 15.6 ms, in each process that has not asked for better."""
+    if sys.platform == "win32":
+        ctypes.windll.winmm.timeBeginPeriod(1)
+
+
 def raise_priority() -> bool:
     """Whether the system agreed. No real-time class is used: a software renderer could starve the rig."""
-    if sys.platform == "win32":
-        ctypes.windll.winmm.timeBeginPeriod(1)  # a sleep otherwise lasts a multiple of 15.6 ms
+    sharpen_timers()
     process = psutil.Process()
     try:
         process.nice(getattr(psutil, "HIGH_PRIORITY_CLASS", NICE))

@@ -13,6 +13,7 @@ from pathlib import Path
 import psutil
 
 from rigapp.config.profile import Profile
+from rigapp.display.priority import sharpen_timers
 from rigapp.errors import RigError
 from rigapp.session.bus import Address, Bus
 
@@ -31,6 +32,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     if sys.argv[1] in _YIELDING:
         _lower_priority()
+    sharpen_timers()
     orders = json.loads(sys.stdin.buffer.read())
     address = Address(*orders["address"])
     threading.Thread(
@@ -56,9 +58,16 @@ def _watch(address: Address, token: str, parent_id: int, stop: threading.Event) 
     with suppress(psutil.Error, RigError):
         parent = psutil.Process(parent_id)
         with closing(Bus(address, ["quit"])) as bus:
-            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE and not stop.is_set():
+            while _lives(parent) and not stop.is_set():
                 if any(token in event.fields["tokens"] for event in bus.read(0.25)):
                     stop.set()
     stop.set()
     time.sleep(_GRACE_S)
     os._exit(1)
+
+
+def _lives(process: psutil.Process) -> bool:
+    if sys.platform == "win32":
+        # There, `status` lists every thread of the system while it holds the GIL, and a frame could be late.
+        return bool(psutil.pid_exists(process.pid) and process.is_running())
+    return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)

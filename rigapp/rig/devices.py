@@ -11,12 +11,13 @@ from rigapp.errors import RigError
 from rigapp.rig.processes import Processes
 from rigapp.rig.screens import window_environment
 from rigapp.session.bus import Address, Bus, Hub
-from rigapp.session.events import alert
+from rigapp.session.events import alert, now
 
+_HEAR_S = 5.0
 _CONSEQUENCES = {
     "display": "The run stops, and what was recorded is whole. Go on with `rigapp resume`.",
     "gaze": "It is started again, with the profile's calibration. Re-centre if you had.",
-    "reward": "The valve is shut, and the process is started again.",
+    "reward": "The process is started again.",
     "model_rig": "No more spikes will come. Start the rig again.",
 }
 
@@ -42,7 +43,10 @@ class RigDevices:
             # First, or the gaze reader would report the model rig's going as a pulled cable.
             stack.callback(self.processes.stop, "gaze")
             self._start(screen)
-            early = self._bus.read(5.0)
+            # It was posted before `ready`, but comes by another connection.
+            early, deadline = self._bus.read(), now() + _HEAR_S
+            while now() < deadline and not any(event.kind == "display" for event in early):
+                early += self._bus.read(0.1)
             #: What the display measured when its window opened.
             self.display: dict[str, Any] = next((e.fields for e in early if e.kind == "display"), {})
             #: The alerts raised while starting, before anyone else was listening.
@@ -62,15 +66,19 @@ class RigDevices:
         """Tell the operator of any process that has died, and put right what can be."""
         self._bus.read()
         for ended in self.processes.exits():
+            valve = self._shut_valve() if ended.role == "reward" else ""
             consequence = _CONSEQUENCES[ended.role]
-            if ended.role == "reward" and self.profile.reward:
-                try:
-                    shut(self.profile.reward)
-                except RigError as error:
-                    consequence = f"The valve could not be shut: shut it by hand. {error}"
             if ended.role in ("gaze", "reward") and not self.processes.restart(ended.role):
                 consequence = "It keeps failing, and is not started again. Stop the run and check the device."
-            self._bus.post(alert(f"{ended.role} process", "error", f"{ended.message} {consequence}"))
+            self._bus.post(alert(f"{ended.role} process", "error", f"{ended.message} {valve}{consequence}"))
+
+    def _shut_valve(self) -> str:
+        assert self.profile.reward
+        try:
+            shut(self.profile.reward)
+        except RigError as error:
+            return f"The valve could not be shut: shut it by hand. {error} "
+        return "The valve is shut. "
 
     def _start(self, screen: dict[str, str]) -> None:
         profile, processes = self.profile, self.processes

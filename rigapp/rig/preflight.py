@@ -1,7 +1,7 @@
 """The pre-flight: start the rig, watch it for a few seconds, and say what is wrong with it."""
 
+import os
 import shutil
-import tempfile
 from collections import defaultdict
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -217,8 +217,11 @@ def _tracker(heard: Heard) -> Finding:
 def _disk(folder: Path) -> Finding:
     folder = folder.resolve()
     nearest = next((each for each in (folder, *folder.parents) if each.exists()), folder)
+    # Not `tempfile`, which on Windows tries name after name, for hours, in a folder that refuses them all.
+    probe = nearest / f".rigapp-{os.getpid()}.tmp"
     try:
-        tempfile.TemporaryFile(dir=nearest).close()
+        probe.touch()
+        probe.unlink()
         free_gb = shutil.disk_usage(nearest).free / 1e9
     except OSError as error:
         figure = f"{nearest} cannot be written to ({error.strerror})"

@@ -43,6 +43,8 @@ class _Child:
     log: IO[bytes]
     process: "subprocess.Popen[bytes]"
     restarts_s: list[float] = field(default_factory=list)
+    #: Its end is known or was asked for. Not kept by process id, which Windows soon gives out again.
+    accounted_for: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,6 @@ class Processes:
         self._bus = Bus(address, ["ready"])
         self._children: dict[str, _Child] = {}
         self._ready: set[str] = set()
-        self._reported: set[int] = set()
 
     def __contains__(self, role: str) -> bool:
         return role in self._children and self._children[role].process.poll() is None
@@ -94,6 +95,7 @@ class Processes:
         if len(child.restarts_s) > _RESTARTS_A_MINUTE:
             return False
         child.process = _spawn(role, child.orders, child.environment, child.log)
+        child.accounted_for = False
         return True
 
     def wait_ready(self, roles: Iterable[str], meanwhile: Callable[[], None] = lambda: None) -> None:
@@ -113,15 +115,16 @@ class Processes:
         found = []
         for role in self._children if roles is None else roles:
             child = self._children[role]
-            if (code := child.process.poll()) is not None and child.process.pid not in self._reported:
-                self._reported.add(child.process.pid)
+            if (code := child.process.poll()) is not None and not child.accounted_for:
+                child.accounted_for = True
                 found.append(Exit(role, code, _cause(role, code, _text(child.log))))
         return found
 
     def stop(self, *roles: str) -> None:
         """Ask these roles, or all, to stop, and end those that do not."""
         children = [child for role, child in self._children.items() if not roles or role in roles]
-        self._reported.update(child.process.pid for child in children)
+        for child in children:
+            child.accounted_for = True
         deadline = now() + _STOP_S
         while running := [child for child in children if child.process.poll() is None]:
             # Repeated, since a process that is still starting does not listen yet.
@@ -155,16 +158,17 @@ def _spawn(
         [
             sys.executable,
             "-c",
-            "import sys; del sys.path[0]; from rigapp.rig.child import main; main()",
+            "import sys; sys.path[:] = filter(None, sys.path); from rigapp.rig.child import main; main()",
             role,
         ],
         stdin=subprocess.PIPE,
         stdout=log,
         stderr=log,
         env={**os.environ, **one_thread, "PYTHONIOENCODING": "utf-8", **environment},
-        # In a group of its own, the terminal's Ctrl-C does not reach it.
+        # Neither Ctrl-C nor the terminal's closing may end it with a valve open or a journal unfinished.
+        # On Windows that takes a hidden console of its own: a process group still gets Ctrl-Break.
         start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     )
     assert process.stdin
     with suppress(OSError), process.stdin:
@@ -178,7 +182,7 @@ def _name(role: str) -> str:
 
 def _text(log: IO[bytes]) -> str:
     log.seek(max(0, log.seek(0, os.SEEK_END) - 100_000))
-    return log.read().decode(errors="replace")
+    return log.read().decode(errors="replace").replace("\r\n", "\n")
 
 
 def _cause(role: str, code: int, log: str) -> str:

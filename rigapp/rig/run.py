@@ -1,6 +1,5 @@
 """One run of a protocol on a rig that is already up."""
 
-from pathlib import Path
 from typing import Any
 
 from rigapp.rig.devices import RigDevices
@@ -50,7 +49,7 @@ class Run(Supervision):
             self.processes.wait_ready(["open_ephys_control"])
         folder.create(plan.folder, header, plan.sources)
         self._owns_folder = True
-        where = str(Path(plan.folder).resolve())
+        where = str(plan.folder.resolve())
         self.processes.start("worker", folder=where, mode="live")
         self.processes.wait_ready(["worker"], self._devices.poll)
         self.processes.start("recorder", folder=where)
@@ -60,8 +59,11 @@ class Run(Supervision):
         self._due_s = now() + _LEAD_S
 
     def _hear(self, kind: str, fields: dict[str, Any]) -> None:
-        if kind == "command" and fields["action"] == "stop" and not self._started:
-            self.reason = self.reason or "stopped"
+        if kind == "command" and fields["action"] == "stop":
+            # A console tells the display itself, and must get its run back from one that hangs.
+            self._stopped_s = min(self._stopped_s, now())
+            if not self._started:
+                self.reason = self.reason or "stopped"
         if kind != "state" or self.phase != "running":
             return
         # Until the display has taken up this run, "finished" is still about the last one.
@@ -80,7 +82,11 @@ class Run(Supervision):
     def _advance(self) -> None:
         self._devices.poll()
         if self.phase == "running":
-            if not self._devices.display_alive or now() - self._stopped_s > _HUNG_S:
+            if not self._devices.display_alive:
+                self._end("failed")
+            elif now() - self._stopped_s > _HUNG_S:
+                message = "The display does not answer. What was recorded is whole. Start rigapp again."
+                self.bus.post(alert("display process", "error", message))
                 self._end("failed")
             elif self.reason and not self._started:
                 self._end(self.reason)

@@ -1,0 +1,70 @@
+"""The supervisor's decisions, with no more of a rig than each needs."""
+
+from contextlib import closing
+from types import SimpleNamespace
+
+import pytest
+
+from rigapp.config.loading import load_profile, load_protocol
+from rigapp.config.profile import Profile
+from rigapp.config.shipped import find
+from rigapp.errors import RigError
+from rigapp.rig import processes, run
+from rigapp.rig.devices import RigDevices
+from rigapp.rig.plan import Plan
+from rigapp.session.bus import Bus
+from rigapp.session.events import Event
+from tests.devices.serial_rig import free_url
+from tests.rig.waiting import wait_for, wait_until
+
+
+def test_a_second_death_is_reported_though_the_process_id_is_the_same(hub, monkeypatch):
+    monkeypatch.setattr(processes, "_spawn", lambda *_: SimpleNamespace(pid=4242, poll=lambda: 1))
+    with closing(processes.Processes(Profile(), hub.address)) as group:
+        group.start("reward")
+        for _ in range(2):
+            assert [ended.role for ended in group.exits()] == ["reward"]
+            assert group.exits() == []
+            assert group.restart("reward")
+
+
+def test_a_valve_that_cannot_be_shut_is_named_also_when_its_process_is_given_up(hub, monkeypatch):
+    monkeypatch.setattr(processes, "_spawn", lambda *_: SimpleNamespace(poll=lambda: 1))
+    monkeypatch.setattr(processes, "_RESTARTS_A_MINUTE", 0)
+    monkeypatch.setattr("rigapp.rig.devices.has_screen", lambda: True)
+    devices = RigDevices(Profile(reward={"port": free_url(), "device": "arduino"}))
+    with (
+        closing(Bus(hub.address, ["alert"])) as bus,
+        closing(Bus(hub.address)) as devices._bus,
+        closing(processes.Processes(devices.profile, hub.address)) as devices.processes,
+    ):
+        devices.processes.start("reward")
+        devices.poll()
+        message = wait_for(bus, "alert")["message"]
+    assert "shut it by hand" in message
+    assert "is not started again" in message
+
+
+def test_a_consoles_stop_ends_a_run_whose_display_hangs(hub, monkeypatch, tmp_path):
+    monkeypatch.setattr(run, "_HUNG_S", 0.1)
+    monkeypatch.setattr(run.Run, "_begin", lambda self: setattr(self, "_due_s", 0.0))
+    devices = SimpleNamespace(
+        profile=Profile(), display={}, address=hub.address, display_alive=True, poll=lambda: None
+    )
+    plan = Plan(load_protocol(find("protocol", "demo")), tmp_path)
+    with closing(Bus(hub.address, ["command"])) as console, run.Run(devices, plan) as running:
+        running.poll()
+        wait_for(console, "command", lambda fields: fields["action"] == "start")
+        console.post(Event.of("command", action="stop"))
+        wait_until(lambda: running.alerts, running.poll)
+    assert running.reason == "failed"
+    assert "does not answer" in running.alerts["display process"]["message"]
+
+
+def test_only_a_simulated_rig_gets_a_model_eye_for_fixation_trials(tmp_path):
+    plan = Plan(load_protocol(find("protocol", "demo_awake")), tmp_path)
+    simulated = load_profile(find("profile", "simulated"))
+    real = simulated.model_copy(update={"simulation": None})
+    plan.check(plan.equip(simulated))
+    with pytest.raises(RigError, match="gaze"):
+        plan.check(plan.equip(real))
