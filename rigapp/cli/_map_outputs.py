@@ -1,6 +1,5 @@
 """What `rigapp map` makes: the method's results, the files, and a few lines on the screen."""
 
-import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +14,7 @@ from rigapp.analysis.methods import Method
 from rigapp.cli._map_inputs import Job
 from rigapp.cli._map_progress import progress_bar, tell
 from rigapp.errors import RigError
-from rigapp.session.maps_file import replacing, write_maps
+from rigapp.session.maps_file import replacing, try_writing, write_maps
 
 _FIGURE_FORMATS = (".png", ".pdf", ".svg")
 _MOST_LINES = 10
@@ -85,7 +84,7 @@ class Outputs:
                 raise RigError(f"{path} exists and is not named like an earlier result. Choose another name.")
             taken.add(path.resolve())
             try:
-                tempfile.TemporaryFile(dir=next(p for p in path.absolute().parents if p.exists())).close()
+                try_writing(path.parent)
             except OSError as error:
                 raise RigError(
                     f"{path} cannot be written: {error.strerror}. Choose another folder."

@@ -33,6 +33,7 @@ def command(
     from rigapp.config.protocol_file import where
     from rigapp.config.screen import screen_of
     from rigapp.config.shipped import find
+    from rigapp.session.maps_file import replacing
 
     experiment = load_protocol(find("protocol", protocol), changes or [])
     if block > len(experiment.blocks):
@@ -53,17 +54,11 @@ def command(
     shape, stop, batch = (steps, *frame.shape), first_step + steps, max(1, _BYTES_AT_ONCE // frame.nbytes)
     console = Console(stderr=True)
     starts = range(first_step, stop, min(batch, 2**16))
-    partial = out.with_name(f"{out.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            header = {"descr": "<f4", "fortran_order": False, "shape": shape}
-            np.lib.format.write_array_header_1_0(file, header)  # type: ignore[no-untyped-call]
-            for start in track(
-                starts, "Frames", console=console, transient=True, disable=not console.is_terminal
-            ):
-                frames = movie.frames(np.arange(start, min(start + starts.step, stop)))
-                file.write(frames.astype("<f4", copy=False).tobytes())
-        partial.replace(out)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(out) as partial, partial.open("wb") as file:
+        header = {"descr": "<f4", "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(file, header)
+        quiet = not console.is_terminal
+        for start in track(starts, "Frames", console=console, transient=True, disable=quiet):
+            frames = movie.frames(np.arange(start, min(start + starts.step, stop)))
+            file.write(frames.astype("<f4", copy=False).tobytes())
     print(f"Wrote {out}: {shape}, {1000 * movie.step_s:.4g} ms a step at {screen.refresh_hz:g} Hz.")

@@ -67,7 +67,8 @@ class VirtualScreen:
 
     def pixels(self) -> NDArray[np.uint8]:
         """A copy of what is on the screen now, as (row, column, RGB) with row 0 at the top."""
-        return self._pixels.copy()
+        copy: NDArray[np.uint8] = self._pixels.copy()
+        return copy
 
     def close(self) -> None:
         assert self._keeper.stdin is not None

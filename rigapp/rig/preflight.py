@@ -1,6 +1,5 @@
 """The pre-flight: start the rig, watch it for a few seconds, and say what is wrong with it."""
 
-import os
 import shutil
 from collections import defaultdict
 from contextlib import ExitStack, closing
@@ -19,6 +18,7 @@ from rigapp.rig.devices import RigDevices
 from rigapp.rig.processes import Processes
 from rigapp.session.bus import Address, Bus, Hub
 from rigapp.session.events import TABLES, Event, Table, now
+from rigapp.session.maps_file import try_writing
 from rigapp.timing.lines import find_sync_line
 
 __all__ = ["Finding", "inspect", "run_preflight"]
@@ -215,16 +215,11 @@ def _tracker(heard: Heard) -> Finding:
 
 
 def _disk(folder: Path) -> Finding:
-    folder = folder.resolve()
-    nearest = next((each for each in (folder, *folder.parents) if each.exists()), folder)
-    # Not `tempfile`, which on Windows tries name after name, for hours, in a folder that refuses them all.
-    probe = nearest / f".rigapp-{os.getpid()}.tmp"
     try:
-        probe.touch()
-        probe.unlink()
+        nearest = try_writing(folder)
         free_gb = shutil.disk_usage(nearest).free / 1e9
     except OSError as error:
-        figure = f"{nearest} cannot be written to ({error.strerror})"
+        figure = f"{folder.resolve()} cannot be written to ({error.strerror})"
         return Finding("disk space", "failed", figure, "Record in another folder, with --out.")
     figure = f"{free_gb:.1f} GB free in {nearest}"
     if free_gb >= _DISK_WARNING_GB:

@@ -50,3 +50,14 @@ def replacing(path: Path) -> Iterator[Path]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def try_writing(folder: Path) -> Path:
+    """The nearest folder that exists, this one or above it. Raises OSError if it takes no file."""
+    folder = folder.resolve()
+    nearest = next((each for each in (folder, *folder.parents) if each.exists()), folder)
+    # Not `tempfile`, which on Windows tries name after name, for hours, in a folder that refuses them all.
+    probe = nearest / f".rigapp-{os.getpid()}.tmp"
+    probe.touch()
+    probe.unlink()
+    return nearest
