@@ -31,8 +31,10 @@ def command(
         raise RigError('NWB export needs pynwb. Install it with: python -m pip install "pynwb>=3"')
     from rigapp import open_session
     from rigapp.online.export.nwb import Animal, write_nwb
+    from rigapp.session.maps_file import try_writing
 
     stored = open_session(session, spike_set)
+    try_writing(nwb.parent)
     nwb.parent.mkdir(parents=True, exist_ok=True)
     for problem in write_nwb(stored, nwb, Animal(species, sex, age), frames):
         print(f"warning: {problem}")

@@ -19,13 +19,18 @@ _RETRY_S = 1.0
 _LATEST_S = 2.0
 
 
-def serve(profile: Profile, address: Address, stop: threading.Event) -> None:
-    """A device that cannot be opened at the start is a RigError. Later it is an alert, and is tried again."""
+def serve(
+    profile: Profile, address: Address, stop: threading.Event, total: float = 0.0, count: int = 0
+) -> None:
+    """A device that cannot be opened at the start is a RigError. Later it is an alert, and is tried again.
+
+    `total` and `count` carry on those of a process that died.
+    """
     if profile.reward is None:
         raise RigError("The profile has no [reward] table. Add one that names the device and its port.")
     with closing(Bus(address, ["command"])) as bus, closing(_Rewarder(profile.reward, bus, stop)) as rewarder:
         bus.post(Event.of("ready", role="reward"))
-        rewarder.run()
+        rewarder.run(total, count)
 
 
 def shut(settings: RewardSettings) -> None:
@@ -69,7 +74,8 @@ class _Rewarder:
         self._problem = ""
         self._device: Valve | Pump | None = self._connect()
 
-    def run(self) -> None:
+    def run(self, total: float, count: int) -> None:
+        self._total, self._count = total, count
         while not self._stop.is_set():
             for event in self._bus.read(_WAIT_S):
                 fields = event.fields

@@ -32,13 +32,16 @@ class RigDevices:
             profile = profile.model_copy(update={"display": profile.display.model_copy(update={"screen": 0})})
         self.profile = with_free_ports(profile)
         self._headless, self._given_address = headless, address
+        self._rewarded = {"total": 0.0, "count": 0}
         self._stack = ExitStack()
 
     def __enter__(self) -> "RigDevices":
         with ExitStack() as stack:
             self.address = self._given_address or stack.enter_context(closing(Hub())).address
             screen = stack.enter_context(window_environment(self._headless, self.profile.display.size_px))
-            self._bus = stack.enter_context(closing(Bus(self.address, ["display", "alert"])))
+            self._bus = stack.enter_context(
+                closing(Bus(self.address, ["display", "alert", "rewarded", "command"]))
+            )
             self.processes = stack.enter_context(closing(Processes(self.profile, self.address)))
             # First, or the gaze reader would report the model rig's going as a pulled cable.
             stack.callback(self.processes.stop, "gaze")
@@ -64,11 +67,14 @@ class RigDevices:
 
     def poll(self) -> None:
         """Tell the operator of any process that has died, and put right what can be."""
-        self._bus.read()
+        for event in self._bus.read():
+            if event.kind == "rewarded" or event.fields.get("action") == "start":
+                self._rewarded = {key: event.fields.get(key, 0) for key in self._rewarded}
         for ended in self.processes.exits():
             valve = self._shut_valve() if ended.role == "reward" else ""
             consequence = _CONSEQUENCES[ended.role]
-            if ended.role in ("gaze", "reward") and not self.processes.restart(ended.role):
+            carried = self._rewarded if ended.role == "reward" else {}
+            if ended.role in ("gaze", "reward") and not self.processes.restart(ended.role, **carried):
                 consequence = "It keeps failing, and is not started again. Stop the run and check the device."
             self._bus.post(alert(f"{ended.role} process", "error", f"{ended.message} {valve}{consequence}"))
 

@@ -88,9 +88,10 @@ class Processes:
         )
         self._ready.discard(role)
 
-    def restart(self, role: str) -> bool:
+    def restart(self, role: str, **arguments: Any) -> bool:
         """Start a dead process again, unless it keeps dying."""
         child = self._children[role]
+        child.orders["arguments"] = {**child.orders["arguments"], **arguments}
         child.restarts_s = [time_s for time_s in child.restarts_s if now() - time_s < 60] + [now()]
         if len(child.restarts_s) > _RESTARTS_A_MINUTE:
             return False

@@ -24,7 +24,7 @@ def session(tmp_path_factory):
 
 
 def background_of(parent):
-    return [child for child in parent.children() if "rigapp.online.views.method_process" in child.cmdline()]
+    return [child for child in parent.children() if "views.method_process" in " ".join(child.cmdline())]
 
 
 def gone(process):

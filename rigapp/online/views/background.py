@@ -16,6 +16,11 @@ from rigapp.session.events import now
 
 #: The lowest that the system has.
 PRIORITY = getattr(psutil, "IDLE_PRIORITY_CLASS", 19)
+#: The working folder is left off the path, so that a lab's own files cannot stand in for libraries.
+_PROGRAM = (
+    "import sys; sys.path[:] = filter(None, sys.path); "
+    "import rigapp.online.views.method_process as m; m.main()"
+)
 #: A choice must stand this long, so that stepping through units starts no processes.
 _STEADY_S = 0.5
 #: While the block goes on, a method is run again after a rest of at least this, and thrice its own time.
@@ -68,7 +73,7 @@ class Background:
             {"folder": str(self._folder), "parent": os.getpid(), "priority": PRIORITY, **asdict(job)}
         )
         self._process = subprocess.Popen(
-            [sys.executable, "-m", "rigapp.online.views.method_process", orders],
+            [sys.executable, "-c", _PROGRAM, orders],
             stdin=subprocess.DEVNULL,
             stdout=self._result,
             stderr=self._log,

@@ -69,7 +69,3 @@ def _answer(orders: dict[str, Any]) -> bytes:
     )
     png = np.frombuffer(picture.getvalue(), np.uint8)
     return View("method", {"state": "done", "message": message}, {"png": png}).to_bytes()
-
-
-if __name__ == "__main__":
-    main()
