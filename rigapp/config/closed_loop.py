@@ -48,13 +48,16 @@ class Reference(Settings):
             raise ValueError(f'take = "{self.take}" gives one number. Write min, max and fallback so too.')
         if self.take in ("center", "orientation") and self.times != 1:
             raise ValueError("times applies only to a size or a spatial frequency. Remove it.")
-        if np.any(np.less(self.fallback, self.min)) or np.any(np.greater(self.fallback, self.max)):
+        if not self.allows(self.fallback):
             raise ValueError("fallback must lie between min and max. Change one of them.")
         return self
 
     @property
     def has_pairs(self) -> bool:
         return any(isinstance(value, tuple) for value in (self.min, self.max, self.fallback))
+
+    def allows(self, value: Value) -> bool:
+        return bool(np.all(np.greater_equal(value, self.min) & np.less_equal(value, self.max)))
 
     def limited(self, measured: Value) -> Value:
         """A measured value, multiplied by `times` and brought within the limits."""

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from rigapp import open_session
+from rigapp import RigError, open_session
 from rigapp.config.cells import LgnCell, SimpleCell, UnresponsiveCell
 from rigapp.config.loading import load_protocol
 from rigapp.config.shipped import find
+from rigapp.online.loop.aiming import overruled
 from rigapp.online.loop.decider import Decider
 from rigapp.online.mapper import Mapper
 from rigapp.online.summary import summarise
@@ -62,6 +63,26 @@ def test_a_reference_takes_the_centre_of_the_unit_asked_for(tmp_path, source, co
     rig = rig_for(tmp_path, source, commands=commands).run()
     np.testing.assert_allclose(shown_center(rig), center_deg, atol=0.25)
     assert rig.mapper.blocks[0].stimulus_s < 25
+
+
+@pytest.mark.parametrize(("y_deg", "at_edge"), [(2.6, False), (4.8, True)])
+def test_the_operator_is_warned_of_a_field_at_the_edge(tmp_path, y_deg, at_edge):
+    rig = rig_for(tmp_path, cells=[LgnCell(unit=4, center_deg=(-4.3, y_deg))])
+    alerts = [event.fields["message"] for event in rig.events() if event.kind == "alert"]
+    assert ['unit 4 reaches the edge of "coarse"' in message for message in alerts] == [True] * at_edge
+    assert ("at the edge" in rig.decisions[-1]["summary"]) == at_edge
+
+
+def test_the_operator_cannot_give_a_pair_for_one_number(tmp_path):
+    (tmp_path / "p.toml").write_text(
+        '[[block]]\nstimulus = "drifting_gratings"\n'
+        'direction_deg = { from_block = "hand", take = "orientation", min = 0, max = 360, fallback = 0 }'
+    )
+    (block,) = load_protocol(tmp_path / "p.toml").blocks
+    decision = {"values": {"direction_deg": 0}, "evidence": {"direction_deg": {"units": []}}}
+    assert overruled(block, decision, {"direction_deg": 30})["summary"] == "direction_deg = 30 (operator)"
+    with pytest.raises(RigError, match="direction_deg must be one number"):
+        overruled(block, decision, {"direction_deg": [30, 60]})
 
 
 def test_a_block_lasts_at_least_its_shortest_time(tmp_path):
