@@ -31,6 +31,15 @@ def test_a_field_cut_by_the_edge_says_so():
     assert fit_field(noise_maps(weights, PLACE), 0).at_edge
 
 
+@pytest.mark.parametrize(("center_deg", "at_edge"), [((3.0, -2.0), False), ((4.9, 0.2), True)])
+def test_the_rim_of_a_round_aperture_is_an_edge(center_deg, at_edge):
+    place = Place((3.0, -2.0), (6.0, 6.0), 0.0, "circle")
+    maps = noise_maps(separable(cells.gaussian(center_deg, 0.35, 1, 0), biphasic(0.04), place, GRID), place)
+    down, across = ((np.arange(n) + 0.5) / n - 0.5 for n in GRID)
+    maps.kernel[..., np.hypot(down[:, None], across) > 0.5] = 0
+    assert fit_field(maps, 0).at_edge == at_edge
+
+
 def test_a_surround_is_found():
     weights = separable(cells.centre_surround((1.8, -1.9), 0.5), biphasic(0.04), PLACE, GRID)
     field = fit_field(noise_maps(weights, PLACE, 40_000), 0)

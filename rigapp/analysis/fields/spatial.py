@@ -68,16 +68,18 @@ def spatial_field(
         estimates,
         sign=int(np.sign(fitted.flat[np.abs(fitted).argmax()])),
         explained=float(np.clip(1 - (profile.misfit - patch.values.size) / max(excess, 1), 0, 1)),
-        at_edge=_at_edge(profile, (guide**2).sum(axis=0), u, v),
+        at_edge=_at_edge(profile, (guide**2).sum(axis=0), raw.any(axis=0), u, v),
         in_checks=place is None,
     )
 
 
-def _at_edge(profile: Profile, power: _Floats, u: _Floats, v: _Floats) -> bool:
-    """Whether an outermost check is the strongest, or the profile is above half height there."""
+def _at_edge(profile: Profile, power: _Floats, shown: NDArray[np.bool_], u: _Floats, v: _Floats) -> bool:
+    """Whether an outermost `shown` check is the strongest, or within the half height."""
+    from scipy.ndimage import binary_erosion
+
     telling = (envelope(profile.parameters, u, v) < math.log(2)) | (power.reshape(u.shape) == power.max())
-    rows, columns = (slice(1, -1) if n > 1 else slice(None) for n in u.shape)
-    return bool(telling.sum() > telling[rows, columns].sum())
+    inner = binary_erosion(shown, np.ones([3 if n > 1 else 1 for n in shown.shape], bool))
+    return bool((telling & ~inner).any())
 
 
 def _first_guess(

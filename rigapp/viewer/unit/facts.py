@@ -10,7 +10,7 @@ from rigapp.viewer.panel import text_label
 
 _SIGNS = {1: "ON", -1: "OFF", 0: "ON and OFF"}
 _MODELS = {"gaussian": "Gaussian", "gabor": "Gabor"}
-_MOST_ROWS = 13
+_MOST_ROWS = 15
 
 
 class FactTable(QWidget):
@@ -78,6 +78,7 @@ def _fitted(field: Field) -> dict[str, str]:
     index = "" if field.direction_index is None else f"index {field.direction_index:.2f}"
     rows = {
         "Fit": ", ".join(filter(None, model)),
+        "Caution": "At the edge: centre and sign may be wrong" if field.at_edge else "",
         "Explained": "" if field.explained is None else f"{field.explained:.0%}",
         "Centre x": measured("x_deg", 2, "°"),
         "Centre y": measured("y_deg", 2, "°"),
