@@ -30,13 +30,15 @@ class Accumulator:
 
     All sums are integers, so no result depends on how the calls were batched or ordered. In both
     `add_spikes` and `add_ticks`, `regressors` is int8 (n, *layout.shape), `rows` (spike, lag) says
-    which of them was on the screen at each lag, and `half` (spike,) is 0 and 1 in turn for 2 s each.
+    which of them was on the screen at each lag, and `half` (spike,) is 0 and 1 in turn, for about 2 s each.
     """
 
     def __init__(self, layout: Layout, lags: range, bin_s: float) -> None:
         if not lags or lags.step != 1:
             raise ValueError(f"lags must be consecutive, and at least one: {lags}")
         self.layout, self.lags, self.bin_s = layout, lags, bin_s
+        #: Added to the note of every map.
+        self.note = ""
         self._shape = (2, len(lags), math.prod(layout.shape))
         self._page_units = min(max(_PAGE_BYTES // self.bytes_per_unit(layout, len(lags)), 1), 1024)
         self._pages: dict[int, NDArray[Any]] = {}
@@ -95,7 +97,7 @@ class Accumulator:
         if self._maker is None:
             self._maker = MapMaker(self._ticks.baseline())
         names = names if names.dtype.kind == "U" else names.astype(np.int64)
-        return self._maker.maps(map(self._sums, units), self._half_counts(units), names)
+        return self._maker.maps(map(self._sums, units), self._half_counts(units), names).noting(self.note)
 
     def quality(self, units: Units) -> Quality:
         """How far each map can be believed."""

@@ -47,6 +47,7 @@ def joined(recordings: Sequence[Recording]) -> Recording:
         if r.saccade_bin is not None
     ]
     trial_times = [r.trial_time_s for r in recordings if r.trial_time_s is not None]
+    halves = [r.half for r in recordings if r.half is not None]
     return Recording(
         stimulus,
         layout,
@@ -63,6 +64,8 @@ def joined(recordings: Sequence[Recording]) -> Recording:
         block=np.repeat(np.arange(len(recordings), dtype=np.int32), lengths),
         cutoff_hz=tuple(r.cutoff_hz[0] for r in recordings) if all(r.cutoff_hz for r in recordings) else (),
         offset=first.offset,
+        half=np.concatenate(halves) if len(halves) == len(recordings) else None,
+        note=next((f"In one block or more: {r.note}" for r in recordings if r.note), ""),
     )
 
 

@@ -1,7 +1,7 @@
 """Receptive-field maps of many units."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -34,3 +34,7 @@ class Maps:
     extras: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     #: What to know before trusting the kernel, in a sentence. Show it beside the map.
     note: str = ""
+
+    def noting(self, note: str) -> "Maps":
+        """The same maps, with one more thing to know."""
+        return replace(self, note=f"{self.note} {note}".strip())

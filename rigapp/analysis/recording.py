@@ -40,6 +40,10 @@ class Recording:
     cutoff_hz: tuple[float, ...] = ()
     #: What was taken from other people's values to store them: they were stimulus * scale + offset.
     offset: float = 0.0
+    #: (bin,): 0 or 1, the half of the data that a bin counts in. None: they take turns of 2 s.
+    half: NDArray[np.uint8] | None = None
+    #: What to know before trusting any map of it.
+    note: str = ""
 
     def counts(self, unit: int) -> NDArray[np.int64]:
         """Spikes in each bin, for an index into `units`."""

@@ -34,7 +34,7 @@ def sta_maps(
     with the share that is done. With `threads` = 1 the work stays on one core; the result is the same.
     """
     sums, n_spikes, baseline = triggered_sums(recording, lags, progress, threads)
-    return MapMaker(baseline).maps(sums, n_spikes, recording.units)
+    return MapMaker(baseline).maps(sums, n_spikes, recording.units).noting(recording.note)
 
 
 def triggered_sums(
@@ -51,7 +51,8 @@ def triggered_sums(
     piece_bins = min(max(_PIECE_BYTES * len(sample) // RowAdder(sample).nbytes, 32 * len(lags)), 1 << 16)
     n_pieces = -(-n_bins // piece_bins)
     bins = np.arange(n_bins)
-    slot = bins // piece_bins * 2 + (bins * recording.bin_s // _STRETCH_S).astype(np.int64) % 2
+    turn = bins * recording.bin_s // _STRETCH_S if recording.half is None else recording.half
+    slot = bins // piece_bins * 2 + turn.astype(np.int64) % 2
     slot[~_has_history(recording, lags)] = 2 * n_pieces
     ticks_by_slot, tick_bounds = grouped(slot, 2 * n_pieces + 1)
     spike_bin = recording.spike_bin

@@ -21,12 +21,14 @@ def binned(
 ) -> Recording:
     """`spikes` (times and indices into `units`) and `saccades_s` are given for each clock epoch."""
     steps, segments, trial_times_s, spike_bins, spike_units, saccade_bins = [], [], [], [], [], []
+    halves, repetition = [], block.repetition
     n_bins = n_segments = 0
     for epoch, timeline in sorted(block.timelines.items()):
         # Counted step by step, so that jitter and drift never drop a step or show it twice.
         durations_s = timeline.stop_s - timeline.start_s
         widths = np.maximum(np.rint(durations_s / block.record.bin_s), durations_s > 0).astype(np.int64)
         steps.append(np.repeat(timeline.step, widths))
+        halves.append(np.repeat(repetition.half(timeline.step, timeline.start_s), widths))
         # Trials that run on without a gap are one stretch, but a repeat must be its own segment.
         begins = np.concatenate([[True], (np.diff(timeline.since_s) != 0) | (np.diff(timeline.step) < 0)])
         segments.append(np.repeat(np.cumsum(begins) - 1 + n_segments, widths))
@@ -53,9 +55,11 @@ def binned(
         spike_bin=_joined(spike_bins, np.int64),
         spike_unit=_joined(spike_units, np.int32),
         segment=_joined(segments, np.int32),
-        step=step,
+        step=repetition.original(step),
         trial_time_s=_joined(trial_times_s, np.float32),
         saccade_bin=None if saccades_s is None else _joined(saccade_bins, np.int64),
+        half=_joined(halves, np.uint8),
+        note=repetition.note,
     )
 
 

@@ -9,6 +9,7 @@ from rigapp.analysis.accumulator import Accumulator
 from rigapp.config.profile import Profile
 from rigapp.config.record import BlockRecord
 from rigapp.online.alignment import by_epoch, heeded, joined, left_out_seconds
+from rigapp.online.repetition import Repetition
 from rigapp.online.timeline import Timeline, Times
 from rigapp.session.events import Table
 from rigapp.stimuli.movie import Place
@@ -17,8 +18,6 @@ from rigapp.timing.scanout import scanout_s
 #: A spike's place in the stimulus: its trial, and the step with the fraction of it that had passed.
 RESPONSE = np.dtype([("unit", "<i4"), ("trial", "<i4"), ("step", "<f8")])
 _KEPT_RESPONSES = 1_000_000
-#: The two halves of split-half reliability alternate this often.
-_HALF_S = 2.0
 
 
 def light_delay_s(profile: Profile, place: Place | None) -> float:
@@ -44,6 +43,7 @@ class BlockTime:
         self.movie = record.movie()
         self.delay_s = light_delay_s(profile, self.movie.layout.place)
         self.timelines: dict[int, Timeline] = defaultdict(Timeline)
+        self.repetition = Repetition(record, self.movie)
         self.stimulus_s = 0.0
         self.left_out_s: Counter[str] = Counter()
         self.usable_s_by_trial: dict[int, float] = defaultdict(float)
@@ -62,6 +62,7 @@ class BlockTime:
             self.trial_start_s.setdefault(int(first["trial"]), float(first["start_s"]) + self.delay_s)
         for epoch, usable in by_epoch(shown[left_out == 0]):
             self.timelines[epoch].extend(usable, self.delay_s)
+            self.repetition.add(usable["step"], usable["start_s"])
 
 
 class BlockSums(BlockTime):
@@ -82,6 +83,10 @@ class BlockSums(BlockTime):
         self._responses: deque[Table] | None = deque() if keep_responses else None
         self._n_responses = 0
 
+    def show(self, shown: Table) -> None:
+        super().show(shown)
+        self.accumulator.note = self.repetition.note
+
     def add_spikes(self, epoch: int, times_s: Times, units: NDArray[np.int32]) -> None:
         timeline = self.timelines.get(epoch)
         if not timeline:
@@ -91,7 +96,7 @@ class BlockSums(BlockTime):
         whole, rows = timeline.history(times_s, self.record.lags, self.record.bin_s)
         if len(rows):
             regressors = timeline.regressors(self.movie.regressors)
-            self.accumulator.add_spikes(regressors, rows, units[whole], _half(times_s[whole]))
+            self.accumulator.add_spikes(regressors, rows, units[whole], self._half(timeline, times_s[whole]))
         if self._responses is not None:
             self._keep(self._responses, timeline, times_s, units)
 
@@ -105,7 +110,7 @@ class BlockSums(BlockTime):
         whole, rows = timeline.history(times_s, self.record.lags, self.record.bin_s)
         if len(rows):
             regressors = timeline.regressors(self.movie.regressors)
-            self.accumulator.add_ticks(regressors, rows, _half(times_s[whole]), self._tick_s)
+            self.accumulator.add_ticks(regressors, rows, self._half(timeline, times_s[whole]), self._tick_s)
 
     def forget_before(self, epoch: int, time_s: float) -> None:
         if epoch in self.timelines:
@@ -118,6 +123,9 @@ class BlockSums(BlockTime):
         parts = [part if unit is None else part[part["unit"] == unit] for part in self._responses or ()]
         return joined(np.empty(0, RESPONSE), *parts)
 
+    def _half(self, timeline: Timeline, times_s: Times) -> NDArray[np.uint8]:
+        return self.repetition.half(timeline.step[timeline.row_at(times_s)], times_s)
+
     def _keep(self, kept: deque[Table], timeline: Timeline, times_s: Times, units: NDArray[np.int32]) -> None:
         rows = timeline.row_at(times_s)
         times_s, units, rows = times_s[rows >= 0], units[rows >= 0], rows[rows >= 0]
@@ -129,7 +137,3 @@ class BlockSums(BlockTime):
         self._n_responses += len(responses)
         while self._n_responses - len(kept[0]) > _KEPT_RESPONSES:
             self._n_responses -= len(kept.popleft())
-
-
-def _half(times_s: Times) -> NDArray[np.uint8]:
-    return (times_s // _HALF_S % 2).astype(np.uint8)

@@ -45,6 +45,9 @@ class Natural(RandomStimulus, SceneGrid):
     def files(self) -> dict[str, str]:
         return {file.name: sha256(file) for file in files_of(self.source)}
 
+    def loop_steps(self) -> int:
+        return self.reel().n_frames
+
     def faults(self, screen: Screen, window_steps: int) -> Iterator[Fault]:
         try:
             files_of(self.source)

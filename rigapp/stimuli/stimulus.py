@@ -118,6 +118,10 @@ class Stimulus(BaseModel, ABC):
         """The SHA-256 of each file that it reads, by name."""
         return {}
 
+    def loop_steps(self) -> int | None:
+        """After how many steps its frames come again, if it is footage that runs out."""
+        return None
+
     @property
     def finest_deg(self) -> float:
         """The narrowest check or half-cycle, which must cover a pixel."""

@@ -1,0 +1,68 @@
+"""How little of a block's stimulus was new, and what that means for its maps."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rigapp.config.record import BlockRecord
+from rigapp.online.timeline import Times
+from rigapp.stimuli.movie import Movie
+
+#: The two halves of the data take turns of this length.
+_TURN_S = 2.0
+#: Steps are remembered in runs of about this length. A run that is on screen this much later is a repeat.
+_RUN_S, _AGAIN_S = 0.1, 1.0
+_NOTED_REPEATS = 1.5
+
+
+class Repetition:
+    """A cell answers a repeat as it did before, so chance correlations in the stimulus never average out.
+
+    If a step's repeats all fall in the same half of the data, the halves differ by those correlations
+    too, and the noise floor, the significance and the reliability allow for them.
+    """
+
+    def __init__(self, record: BlockRecord, movie: Movie) -> None:
+        # These are balanced by design, and meant to be repeated.
+        self._balanced = record.stimulus.wraps_around or movie.layout.kind == "drifting"
+        # Where one condition is shown at a time, each must come in both halves.
+        self._keeps_half = not self._balanced and movie.layout.kind in ("checks", "phase")
+        self._step_s, self._refresh_hz = movie.step_s, record.screen.refresh_hz
+        self._loop = record.stimulus.loop_steps() or np.iinfo(np.int64).max
+        planned = min(sum(trial.n_steps for trial in set(movie.trials)), self._loop)
+        self._repeat_turn_s = min(_TURN_S, planned * movie.step_s / 4)
+        self._run_steps = max(1, round(_RUN_S / movie.step_s))
+        self._first_shown_s: dict[int, float] = {}
+        self._n_flips = 0
+
+    def original(self, steps: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The steps themselves, or for footage that loops, those that first showed the same frames."""
+        return steps % self._loop
+
+    def add(self, steps: NDArray[np.int64], times_s: Times) -> None:
+        """Take usable flips, in order."""
+        self._n_flips += len(steps)
+        runs, first = np.unique(self.original(steps) // self._run_steps, return_index=True)
+        for run, time_s in zip(runs.tolist(), times_s[first].tolist(), strict=True):
+            self._first_shown_s.setdefault(run, time_s)
+
+    def half(self, steps: NDArray[np.int64], times_s: Times) -> NDArray[np.uint8]:
+        """0 or 1 for each moment, given the step that was showing then."""
+        turns = times_s // _TURN_S
+        if self._keeps_half:
+            runs, which = np.unique(self.original(steps) // self._run_steps, return_inverse=True)
+            first_s = np.array([self._first_shown_s[run] for run in runs.tolist()])[which]
+            again = np.abs(times_s - first_s) > self._step_s + _AGAIN_S
+            turns[again] = first_s[again] // self._repeat_turn_s
+        return np.asarray(turns % 2, np.uint8)
+
+    @property
+    def note(self) -> str:
+        new_s = min(len(self._first_shown_s) * self._run_steps, self._loop) * self._step_s
+        showings = self._n_flips / self._refresh_hz / new_s if new_s else 0.0
+        if self._balanced or showings < _NOTED_REPEATS:
+            return ""
+        return (
+            f"Only {new_s:.1f} s of the stimulus was new, and it was shown {showings:.1f} times over, so its "
+            "chance patterns stay in the map. The noise floor and the significance "
+            f"{'allow' if self._keeps_half else 'may not allow'} for that."
+        )
