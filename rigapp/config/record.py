@@ -11,7 +11,7 @@ from rigapp.config.model import Settings
 from rigapp.config.protocol import Block
 from rigapp.errors import RigError
 from rigapp.stimuli.movie import Movie, Screen
-from rigapp.stimuli.registry import AnyStimulus
+from rigapp.stimuli.registry import RecordedStimulus
 
 #: Steps near and far, in runs long enough to tell two stimuli of one number a step apart.
 _PROBES = np.concatenate([np.arange(32), 3 ** np.arange(4, 13), 1_000_000 + np.arange(23)])
@@ -21,7 +21,7 @@ class BlockRecord(Settings):
     """A block as it was shown."""
 
     name: str
-    stimulus: AnyStimulus
+    stimulus: RecordedStimulus
     screen: Screen
     analysis: Analysis
     version: int
@@ -53,12 +53,12 @@ class BlockRecord(Settings):
 
     def movie(self) -> Movie:
         """The movie that was shown. Raises if it would differ now."""
+        files = self.stimulus.files()
         if self.version != self.stimulus.version:
             raise RigError(
                 f'block "{self.name}" was shown by version {self.version} of "{self.stimulus.kind}", and '
                 f"version {self.stimulus.version} is installed. Install the release that recorded it."
             )
-        files = self.stimulus.files()
         if changed := sorted({name for name, _ in files.items() ^ self.files.items()}):
             raise RigError(
                 f'block "{self.name}": {changed[0]} has been changed, added or removed since the recording '

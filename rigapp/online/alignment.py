@@ -23,6 +23,8 @@ SHOWN = np.dtype(
         ("left_out", "u1"),
     ]
 )
+#: A spike that arrives this long after its time is too late to be used.
+LATE_S = 20.0
 #: How long flips wait for gaze samples before the feed counts as stale.
 _GAZE_WAIT_S = 1.0
 #: Edges that wait for their epoch's sample rate. At 270 Hz this is over a minute of them.
@@ -70,6 +72,8 @@ class Alignment:
         self._period_s = 1 / display.refresh_hz
         self.gaze = GazeExclusions(profile.gaze) if profile.gaze else None
         self.sample_rates_hz: dict[int, float] = {}
+        #: For each epoch, the time up to which the stimulus is known.
+        self.final_s: dict[int, float] = {}
         self.edges_by_line: Counter[int] = Counter()
         self.first_flip_s, self.newest_flip_s = np.inf, -np.inf
         self._edges: list[Table] = []
@@ -94,6 +98,15 @@ class Alignment:
             case "clock":
                 self._add_clock(event.fields["epoch"], event.fields["sample_rate_hz"])
         return None
+
+    def too_late(self, spikes: Table) -> NDArray[np.bool_]:
+        """Which of these spikes, arriving now, come after their frames may have been forgotten."""
+        late = np.zeros(len(spikes), bool)
+        for epoch, final_s in self.final_s.items():
+            late |= (spikes["epoch"] == epoch) & (
+                spikes["sample"] / self.sample_rates_hz[epoch] < final_s - LATE_S
+            )
+        return late
 
     def finish(self) -> Table:
         self._take(self._aligner.finish())
@@ -150,6 +163,11 @@ class Alignment:
             reasons = self.gaze.reasons(shown["time_s"], shown["next_s"])
             reasons[shown["next_s"] > self.gaze.final_until_s] |= np.uint8(LeftOut.STALE_GAZE)
             shown["left_out"] |= reasons
+        aligned = ~np.isnan(shown["stop_s"])
+        # Of an epoch's flips, the last one stays.
+        self.final_s.update(
+            zip(shown["epoch"][aligned].tolist(), shown["stop_s"][aligned].tolist(), strict=True)
+        )
         return shown
 
 

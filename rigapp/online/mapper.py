@@ -15,12 +15,10 @@ from rigapp.analysis.accumulator import Accumulator
 from rigapp.analysis.maps import Maps
 from rigapp.config.profile import Profile
 from rigapp.config.record import BlockRecord
-from rigapp.online.alignment import Alignment, by_epoch, joined
+from rigapp.online.alignment import LATE_S, Alignment, joined
 from rigapp.online.block import BlockSums
 from rigapp.session.events import Event, Table
 
-#: A spike that arrives this long after its time is too late to be used.
-LATE_S = 20.0
 #: A spike waits this long for its frames to be aligned. The aligner gives up on them sooner.
 _PATIENCE_S = 60.0
 #: Unsettled spikes and time are kept below these, so that memory stays flat.
@@ -55,8 +53,6 @@ class Mapper:
         self._only, self._memory_bytes, self._keep_responses = only, memory_bytes, keep_responses
         self._waiting: list[Table] = []
         self._shown: list[Table] = []
-        #: For each epoch, the time up to which the stimulus is known.
-        self._final_s: dict[int, float] = {}
         self._new_spikes = 0
         self._settled_s = -np.inf
 
@@ -94,8 +90,8 @@ class Mapper:
         active = [block for block in self.blocks.values() if block.timelines]
         ahead_s = max((block.ahead_s for block in self.blocks.values()), default=0.0)
         done = np.zeros(len(spikes), bool)
-        for epoch, final_s in self._final_s.items():
-            until_s = np.inf if self.finished or epoch < max(self._final_s) else final_s - ahead_s
+        for epoch, final_s in self.alignment.final_s.items():
+            until_s = np.inf if self.finished or epoch < max(self.alignment.final_s) else final_s - ahead_s
             times_s = spikes["sample"] / self.alignment.sample_rates_hz[epoch]
             ready = chosen & (spikes["epoch"] == epoch) & (times_s < until_s)
             done |= ready
@@ -128,25 +124,20 @@ class Mapper:
     def _add_spikes(self, spikes: Table) -> None:
         self.spike_counts += np.bincount(spikes["unit"], minlength=len(self.spike_counts))
         self._new_spikes += len(spikes)
-        for epoch, part in by_epoch(spikes):
-            if epoch in self._final_s:
-                timely = (
-                    part["sample"] / self.alignment.sample_rates_hz[epoch] >= self._final_s[epoch] - LATE_S
-                )
-                self.late_spikes += len(part) - int(timely.sum())
-                part = part[timely]
-            waiting = np.empty(len(part), _WAITING)
-            waiting["sample"], waiting["unit"], waiting["epoch"] = part["sample"], part["unit"], epoch
-            waiting["arrived_s"] = self.alignment.newest_flip_s
-            self._waiting.append(waiting)
+        if (late := self.alignment.too_late(spikes)).any():
+            self.late_spikes += int(late.sum())
+            spikes = spikes[~late]
+        waiting = np.empty(len(spikes), _WAITING)
+        for name in ("sample", "unit", "epoch"):
+            waiting[name] = spikes[name]
+        waiting["arrived_s"] = self.alignment.newest_flip_s
+        self._waiting.append(waiting)
 
     def _show(self, shown: Table) -> None:
         if not len(shown):
             return
         self._shown.append(shown)
         self.final_time_s = float(shown["time_s"][-1])
-        for epoch, aligned in by_epoch(shown[~np.isnan(shown["stop_s"])]):
-            self._final_s[epoch] = float(aligned["stop_s"][-1])
 
     def _extend_timelines(self) -> None:
         if self._shown:
@@ -162,7 +153,7 @@ class Mapper:
         (spikes,) = self._waiting
         spikes["arrived_s"][np.isinf(spikes["arrived_s"])] = self._settled_s
         self._waiting = [spikes[spikes["arrived_s"] > self._settled_s - _PATIENCE_S]]
-        for epoch, final_s in self._final_s.items():
+        for epoch, final_s in self.alignment.final_s.items():
             for block in self.blocks.values():
                 block.forget_before(epoch, final_s - LATE_S - block.ahead_s)
         if self.alignment.gaze:

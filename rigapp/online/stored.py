@@ -1,5 +1,6 @@
 """A stored session, read through the same code that made its live maps."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 from contextlib import closing
@@ -23,6 +24,7 @@ from rigapp.session.folder import as_measured, journal_path, read_header
 from rigapp.session.journal import Journal
 
 Progress = Callable[[float], None]
+_ALIGNED = ("flips", "edges", "clock", "gaze")
 
 
 class Session:
@@ -107,20 +109,31 @@ class Session:
         """A block's stimulus and spikes in bins, as the estimators take them."""
         block = self.block_index(block)
         alignment, time = Alignment(self.profile), BlockTime(self.blocks[block], self.profile)
-        shown = joined(np.empty(0, SHOWN), *(part[part["block"] == block] for part in self.shown(alignment)))
+        parts, late = [], {}
+        # The rate and the stimulus's span are known only at the end, so the spikes are read again then.
+        batches = itertools.count()
+        for event in self.stream([*_ALIGNED, "spikes"]):
+            if (flips := alignment.feed(event)) is not None:
+                parts.append(flips[flips["block"] == block])
+            elif event.kind == "spikes":
+                batch, too_late = next(batches), alignment.too_late(event.table)
+                if too_late.any():
+                    late[batch] = too_late
+        flips = alignment.finish()
+        shown = joined(*parts, flips[flips["block"] == block])
         time.show(shown)
         position = np.argsort(self.unit_order).astype(np.int32)
         tables = defaultdict(list)
-        for event in self.stream(["spikes"]):
-            for epoch, table in by_epoch(event.table):
+        for batch, event in enumerate(self.stream(["spikes"])):
+            for epoch, table in by_epoch(event.table[~late[batch]] if batch in late else event.table):
                 if timeline := time.timelines.get(epoch):
                     times_s = table["sample"] / alignment.sample_rates_hz[epoch]
                     tables[epoch].append(
                         table[(times_s >= timeline.start_s[0]) & (times_s < timeline.stop_s[-1])]
                     )
         spikes = {}
-        for epoch, parts in tables.items():
-            table = joined(*parts)
+        for epoch, pieces in tables.items():
+            table = joined(*pieces)
             spikes[epoch] = table["sample"] / alignment.sample_rates_hz[epoch], position[table["unit"]]
         saccades_s = _on_acquisition_clock(alignment.gaze.saccade_onsets_s, shown) if alignment.gaze else None
         return binned(time, self.units, spikes, saccades_s)
@@ -146,7 +159,7 @@ class Session:
     def shown(self, alignment: Alignment | None = None) -> Iterator[Table]:
         """`flips`, a little at a time."""
         alignment = alignment or Alignment(self.profile)
-        for event in self.stream(["flips", "edges", "clock", "gaze"]):
+        for event in self.stream(_ALIGNED):
             if (shown := alignment.feed(event)) is not None and len(shown):
                 yield shown
         yield alignment.finish()

@@ -4,9 +4,10 @@ from importlib import import_module
 from importlib.metadata import entry_points
 from typing import Annotated, Any
 
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import PlainSerializer, PlainValidator, ValidationError
 
 from rigapp.errors import RigError
+from rigapp.stimuli.absent import Absent
 from rigapp.stimuli.stimulus import Stimulus
 
 GROUP = "rigapp.stimuli"
@@ -58,9 +59,25 @@ def _read(value: Any) -> Stimulus:
     return stimulus_class(keys.pop("kind")).model_validate(keys)
 
 
+def _read_recorded(value: Any) -> Stimulus:
+    try:
+        return _read(value)
+    except RigError as error:
+        return Absent.of(value, str(error))
+    except ValidationError:
+        if value["kind"] in BUILT_IN:
+            raise
+        reason = f'the installed "{value["kind"]}" has other keys. Install the release that recorded it.'
+        return Absent.of(value, reason)
+
+
 def _write(stimulus: Stimulus) -> dict[str, Any]:
+    if isinstance(stimulus, Absent):
+        return stimulus.recorded
     return {"kind": stimulus.kind, **stimulus.model_dump(mode="json")}
 
 
 #: A field that holds any stimulus, and keeps its class through JSON.
 AnyStimulus = Annotated[Stimulus, PlainValidator(_read), PlainSerializer(_write)]
+#: The same in a session, which must open even where a lab's own stimulus is not installed.
+RecordedStimulus = Annotated[Stimulus, PlainValidator(_read_recorded), PlainSerializer(_write)]
