@@ -28,7 +28,7 @@ def binned(
         durations_s = timeline.stop_s - timeline.start_s
         widths = np.maximum(np.rint(durations_s / block.record.bin_s), durations_s > 0).astype(np.int64)
         steps.append(np.repeat(timeline.step, widths))
-        halves.append(np.repeat(repetition.half(timeline.step, timeline.start_s), widths))
+        halves.append(np.repeat(repetition.half(timeline, timeline.start_s), widths))
         # Trials that run on without a gap are one stretch, but a repeat must be its own segment.
         begins = np.concatenate([[True], (np.diff(timeline.since_s) != 0) | (np.diff(timeline.step) < 0)])
         segments.append(np.repeat(np.cumsum(begins) - 1 + n_segments, widths))

@@ -62,7 +62,7 @@ class BlockTime:
             self.trial_start_s.setdefault(int(first["trial"]), float(first["start_s"]) + self.delay_s)
         for epoch, usable in by_epoch(shown[left_out == 0]):
             self.timelines[epoch].extend(usable, self.delay_s)
-            self.repetition.add(usable["step"], usable["start_s"])
+            self.repetition.add(usable)
 
 
 class BlockSums(BlockTime):
@@ -96,7 +96,8 @@ class BlockSums(BlockTime):
         whole, rows = timeline.history(times_s, self.record.lags, self.record.bin_s)
         if len(rows):
             regressors = timeline.regressors(self.movie.regressors)
-            self.accumulator.add_spikes(regressors, rows, units[whole], self._half(timeline, times_s[whole]))
+            half = self.repetition.half(timeline, times_s[whole])
+            self.accumulator.add_spikes(regressors, rows, units[whole], half)
         if self._responses is not None:
             self._keep(self._responses, timeline, times_s, units)
 
@@ -110,7 +111,8 @@ class BlockSums(BlockTime):
         whole, rows = timeline.history(times_s, self.record.lags, self.record.bin_s)
         if len(rows):
             regressors = timeline.regressors(self.movie.regressors)
-            self.accumulator.add_ticks(regressors, rows, self._half(timeline, times_s[whole]), self._tick_s)
+            half = self.repetition.half(timeline, times_s[whole])
+            self.accumulator.add_ticks(regressors, rows, half, self._tick_s)
 
     def forget_before(self, epoch: int, time_s: float) -> None:
         if epoch in self.timelines:
@@ -122,9 +124,6 @@ class BlockSums(BlockTime):
         """The block's latest million spikes, or one unit's share of them, for rasters."""
         parts = [part if unit is None else part[part["unit"] == unit] for part in self._responses or ()]
         return joined(np.empty(0, RESPONSE), *parts)
-
-    def _half(self, timeline: Timeline, times_s: Times) -> NDArray[np.uint8]:
-        return self.repetition.half(timeline.step[timeline.row_at(times_s)], times_s)
 
     def _keep(self, kept: deque[Table], timeline: Timeline, times_s: Times, units: NDArray[np.int32]) -> None:
         rows = timeline.row_at(times_s)

@@ -1,10 +1,13 @@
 """How little of a block's stimulus was new, and what that means for its maps."""
 
+from collections import Counter
+
 import numpy as np
 from numpy.typing import NDArray
 
 from rigapp.config.record import BlockRecord
-from rigapp.online.timeline import Times
+from rigapp.online.timeline import Timeline, Times
+from rigapp.session.events import Table
 from rigapp.stimuli.movie import Movie
 
 #: The two halves of the data take turns of this length.
@@ -18,7 +21,8 @@ class Repetition:
     """A cell answers a repeat as it did before, so chance correlations in the stimulus never average out.
 
     If a step's repeats all fall in the same half of the data, the halves differ by those correlations
-    too, and the noise floor, the significance and the reliability allow for them.
+    too, and the noise floor, the significance and the reliability allow for them. A drifting grating's
+    trials are the opposite case: they go to the halves in turn, so that each half sees every grating.
     """
 
     def __init__(self, record: BlockRecord, movie: Movie) -> None:
@@ -33,22 +37,36 @@ class Repetition:
         self._run_steps = max(1, round(_RUN_S / movie.step_s))
         self._first_shown_s: dict[int, float] = {}
         self._n_flips = 0
+        self._movie = movie
+        self._showings: Counter[int] = Counter()
+        self._turn_of_trial: dict[int, int] = {}
 
     def original(self, steps: NDArray[np.int64]) -> NDArray[np.int64]:
         """The steps themselves, or for footage that loops, those that first showed the same frames."""
         return steps % self._loop
 
-    def add(self, steps: NDArray[np.int64], times_s: Times) -> None:
+    def add(self, usable: Table) -> None:
         """Take usable flips, in order."""
+        steps, times_s = usable["step"], usable["start_s"]
         self._n_flips += len(steps)
         runs, first = np.unique(self.original(steps) // self._run_steps, return_index=True)
         for run, time_s in zip(runs.tolist(), times_s[first].tolist(), strict=True):
             self._first_shown_s.setdefault(run, time_s)
+        if self._movie.layout.kind == "drifting":
+            for flip in usable[np.sort(np.unique(usable["trial"], return_index=True)[1])]:
+                if (trial := int(flip["trial"])) not in self._turn_of_trial:
+                    condition = int(self._movie.regressors(np.array([flip["step"]]))[0, 0, :, 0].argmax())
+                    self._turn_of_trial[trial] = condition + self._showings[condition]
+                    self._showings[condition] += 1
 
-    def half(self, steps: NDArray[np.int64], times_s: Times) -> NDArray[np.uint8]:
-        """0 or 1 for each moment, given the step that was showing then."""
-        turns = times_s // _TURN_S
-        if self._keeps_half:
+    def half(self, timeline: Timeline, times_s: Times) -> NDArray[np.uint8]:
+        """0 or 1 for each of these moments of the timeline."""
+        turns, rows = times_s // _TURN_S, timeline.row_at(times_s)
+        if self._turn_of_trial:
+            trials, which = np.unique(timeline.trial[rows], return_inverse=True)
+            turns = np.array([self._turn_of_trial[trial] for trial in trials.tolist()], float)[which]
+        elif self._keeps_half:
+            steps = timeline.step[rows]
             runs, which = np.unique(self.original(steps) // self._run_steps, return_inverse=True)
             first_s = np.array([self._first_shown_s[run] for run in runs.tolist()])[which]
             again = np.abs(times_s - first_s) > self._step_s + _AGAIN_S
