@@ -106,7 +106,7 @@ def test_new_units_do_not_copy_the_old_ones():
         Layout(
             "flashed", (1, 3), 1.0, conditions={"orientation_deg": (0, 90, np.nan), "contrast": (1, 1, 0)}
         ),
-        Layout("drifting", (1, 2, 3), 1.0, conditions={"direction_deg": (0, 180), "contrast": (1, 1)}),
+        Layout("drifting", (1, 2, 3), 1.0, conditions={"orientation_deg": (0, 180), "contrast": (1, 1)}),
         Layout("phase", (1, 1, 2), 1.0, correlated="time"),
     ],
     ids=lambda layout: layout.kind,

@@ -188,7 +188,7 @@ def test_drifting_gratings_give_tuning_and_f1_over_f0(modulation):
             np.pi * np.maximum(wave, 0) if modulation == "rectified" else 1 + modulation * wave
         )
 
-    maps = cells.drifting(rate, cells.with_blank(direction_deg=directions))
+    maps = cells.drifting(rate, cells.with_blank(orientation_deg=directions))
     ratio = np.pi / 2 if modulation == "rectified" else modulation
     assert maps.extras["f0_hz"][0] == pytest.approx(5 + tuning, abs=7)
     assert maps.extras["f1_hz"][0] == pytest.approx(ratio * tuning, abs=10)

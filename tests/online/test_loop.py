@@ -154,6 +154,30 @@ def test_the_shipped_chain_finds_a_random_cells_centre_and_orientation(seed):
     assert found.orientation_error_deg < 10
 
 
+def test_a_tuning_curve_gives_the_next_block_its_direction_and_size(tmp_path):
+    (tmp_path / "p.toml").write_text("""
+        [[block]]
+        name = "tuning"
+        stimulus = "drifting_gratings"
+        direction_deg = [0, 60, 120, 180, 240, 300]
+        diameter_deg = [0.5, 5]
+        cycles_per_deg = 0.5
+        temporal_hz = 10
+        trial_s = 0.5
+        rounds = 4
+
+        [[block]]
+        stimulus = "drifting_gratings"
+        duration_s = 1
+        direction_deg = { from_block = "tuning", take = "orientation", min = 0, max = 360, fallback = 0 }
+        diameter_deg = { from_block = "tuning", take = "size", min = 0.5, max = 8, fallback = 1 }
+    """)
+    rig = DryRig(load_protocol(tmp_path / "p.toml"), profile(), [SimpleCell(orientation_deg=240)], tick_s=0.2)
+    aimed = rig.run().mapper.blocks[1].record.stimulus
+    assert aimed.direction_deg == pytest.approx((240,), abs=10)
+    assert aimed.diameter_deg == pytest.approx((5,))
+
+
 def test_an_adaptive_search_aims_the_next_block_after_a_third_of_the_gratings():
     cell = SimpleCell(center_deg=(2.5, -1.5), orientation_deg=240, cycles_per_deg=0.5, driven_hz=40)
     rig = DryRig(

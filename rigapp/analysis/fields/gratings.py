@@ -35,7 +35,8 @@ def drifting_estimates(extras: dict[str, NDArray[Any]], conditions: Conditions) 
     response = extras["f0_hz"] - extras["spontaneous_hz"]
     if extras["f1_over_f0"] > 1:
         response, error = extras["f1_hz"], error * math.sqrt(2)
-    return _tuning(response, error, conditions, ~blanks(conditions, len(response)) & (extras["shown_s"] > 0))
+    shown = ~blanks(conditions, len(response)) & (extras["shown_s"] > 0)
+    return _tuning(response, error, conditions, shown, drifting=True)
 
 
 def fourier_estimates(plane: _Floats, noise: float, place: Place, lags_s: _Floats) -> Estimates:
@@ -77,8 +78,17 @@ def _course(responses: _Floats, noise: float) -> _Floats:
     return _unit(np.where(course >= course.max() / 2, course, 0))
 
 
-def _tuning(response: _Floats, error: _Floats, conditions: Conditions, shown: NDArray[np.bool_]) -> Estimates:
-    """The peak of each curve that runs through the best condition."""
+def _tuning(
+    response: _Floats,
+    error: _Floats,
+    conditions: Conditions,
+    shown: NDArray[np.bool_],
+    drifting: bool = False,
+) -> Estimates:
+    """The peak of each curve that runs through the best condition.
+
+    A drifting grating's "orientation_deg" is its direction, from 0 to 360.
+    """
     if not shown.any():
         return {}
     table = {name: np.array(values)[shown] for name, values in conditions.items()}
@@ -91,11 +101,10 @@ def _tuning(response: _Floats, error: _Floats, conditions: Conditions, shown: ND
         ]
         line = np.flatnonzero(np.all([np.isfinite(values), *same], axis=0))
         line = line[np.unique(values[line], return_index=True)[1]]
-        if name in ("orientation_deg", "direction_deg") and len(line) > 1:
-            estimates |= _angle(values[line], response[line], error[line], name == "direction_deg")
-        elif name in ("cycles_per_deg", "diameter_deg") and len(line := line[values[line] > 0]) > 1:
-            key = "size_deg" if name == "diameter_deg" else name
-            estimates |= _logarithmic(key, values[line], response[line], error[line])
+        if name == "orientation_deg" and len(line) > 1:
+            estimates |= _angle(values[line], response[line], error[line], drifting)
+        elif name in ("cycles_per_deg", "size_deg") and len(line := line[values[line] > 0]) > 1:
+            estimates |= _logarithmic(name, values[line], response[line], error[line])
     return estimates
 
 

@@ -41,7 +41,8 @@ def spatial_field(
     images = (courses.T @ guide).reshape(-1, n_rows, n_columns)
 
     start, near = _first_guess(images, u, v, check)
-    near &= raw.any(axis=0)
+    shown = np.asarray(raw.any(axis=0))
+    near &= shown
     if near.sum() < 4:
         return Field(reason="too few checks to fit a field")
     every = math.ceil(math.sqrt(near.sum() / _MOST_CHECKS))
@@ -68,7 +69,7 @@ def spatial_field(
         estimates,
         sign=int(np.sign(fitted.flat[np.abs(fitted).argmax()])),
         explained=float(np.clip(1 - (profile.misfit - patch.values.size) / max(excess, 1), 0, 1)),
-        at_edge=_at_edge(profile, (guide**2).sum(axis=0), raw.any(axis=0), u, v),
+        at_edge=_at_edge(profile, (guide**2).sum(axis=0), shown, u, v),
         in_checks=place is None,
     )
 
