@@ -119,7 +119,7 @@ def _pieces(file: Path) -> Iterator[NDArray[np.float64]]:
     start = 0
     while True:
         try:
-            array = np.lib.format.open_memmap(file, mode="r")  # type: ignore[no-untyped-call]
+            array = np.lib.format.open_memmap(file, mode="r")  # type: ignore[no-untyped-call, unused-ignore]
         except (ValueError, OSError, EOFError) as error:
             raise RigError(f"source: {file} is no .npy array of numbers. Save it with numpy.save.") from error
         if (
