@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from rigapp.analysis.methods import estimate
     from rigapp.analysis.quality import Quality
     from rigapp.analysis.recording import Recording
+    from rigapp.analysis.saccades import detect_saccades
     from rigapp.analysis.tuning import tuning_dynamics
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "Recording",
     "cone_weights",
     "denoise_kernel",
+    "detect_saccades",
     "estimate",
     "fast_m_transform",
     "fit_fields",
@@ -44,6 +46,7 @@ _MODULES = {
     "Recording": "recording",
     "cone_weights": "cones",
     "denoise_kernel": "denoise",
+    "detect_saccades": "saccades",
     "estimate": "methods",
     "fast_m_transform": "m_transform",
     "fit_fields": "fields",

@@ -21,7 +21,7 @@ from rigapp.errors import RigError
 from rigapp.session.maps_file import replacing
 
 Result = Estimate | str
-_INSTALL = 'Install it with: pip install "rigapp[dask]"'
+_INSTALL = 'Install it with: pip install "dask[distributed]"'
 _DIED = "its worker process died, perhaps for lack of memory; try fewer --workers"
 #: Ctrl-C reaches every process of a terminal. The workers leave it to this one to stop them.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"

@@ -135,11 +135,11 @@ def compare(name: str, recording: Recording, bins_per_step: int, peak: float) ->
     maps_s, maps = timed(lambda: sta_maps(recording, LAGS, threads=1), 2)
     results = {
         "sums of a recording": (sums_s, sums.sum(axis=1) / n_spikes.sum(axis=1)[:, None, None]),
-        "`sta_maps`, with kernels and quality": (maps_s, maps.sta),
+        "its maps, with kernels and quality": (maps_s, maps.sta),
     }
     if recording.stimulus.dtype == np.int8:
         for batch_s in (20, 1):
-            results[f"`Accumulator`, {batch_s} s batches"] = accumulated(recording, batch_s, bins_per_step)
+            results[f"live sums, {batch_s} s batches"] = accumulated(recording, batch_s, bins_per_step)
     for path, (seconds, sta) in results.items():
         np.testing.assert_allclose(sta.reshape(expected.shape), expected, atol=tolerance)
         rate = len(recording.spike_bin) * N_LAGS * 256 / seconds

@@ -23,6 +23,7 @@ GRATINGS = {
     "temporal_hz": [2.0, 4.0, 8.0],
     "size_deg": 8.0,
     "trial_s": 0.5,
+    "rounds": 1,
 }
 N_GRATINGS = 18 * 5 * 3
 
@@ -124,7 +125,7 @@ def grating_errors(seed: int, trials: int | None) -> tuple[float, float]:
     block: dict[str, Any] = {"stimulus": GRATINGS, "analysis": {"window_ms": (0, 100)}}
     block |= {"search": {"trials": trials}} if trials else {}
     rig = _rig(Protocol.model_validate({"name": "gratings", "blocks": [block]}), cell, seed)
-    shown = [event.fields for event in rig.events() if event.kind == "trial"][: trials or N_GRATINGS + 1]
+    shown = [event.fields for event in rig.events() if event.kind == "trial"]
     search = GratingSearch(rig.mapper.blocks[0], shown, 0)
     best = search.parameters(search.belief.best)
     turn_deg = abs((best["orientation_deg"] - cell.orientation_deg + 180) % 360 - 180)

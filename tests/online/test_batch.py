@@ -104,6 +104,6 @@ def test_without_dask_the_user_is_told(recording, monkeypatch):
     monkeypatch.setattr(batch, "_cores", lambda: 4)
     notes = []
     assert "ZeroDivisionError" in estimate_units(faulty(dies=False), recording, LAGS, tell=notes.append)[1]
-    assert "rigapp[dask]" in notes[0]
+    assert "dask[distributed]" in notes[0]
     with pytest.raises(RigError, match=r"rigapp\[dask\]"):
         estimate_units(STC, recording, LAGS, workers=2)
