@@ -1,7 +1,10 @@
 """Compiles or loads the worker's kernels before the stimulus starts, so that the first map is not late."""
 
+import importlib
+
 import numpy as np
 
+from rigapp.analysis.denoise import denoise
 from rigapp.config.profile import Profile
 from rigapp.config.protocol import Block
 from rigapp.config.record import BlockRecord
@@ -40,4 +43,7 @@ def warm_up(profile: Profile) -> None:
         Event.of("end"),
     ):
         mapper.feed(event)
-    mapper.blocks[0].accumulator.quality(np.array([0]))
+    mapper.blocks[0].accumulator.overview(np.array([0]))
+    denoise(mapper.maps(0))
+    for needed_by_fits in ("scipy.ndimage", "scipy.optimize"):
+        importlib.import_module(needed_by_fits)

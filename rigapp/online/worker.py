@@ -3,6 +3,7 @@
 It keeps nothing that the journal does not hold, so a new worker catches up by reading from the top.
 """
 
+import gc
 import sys
 import threading
 from contextlib import closing
@@ -43,6 +44,8 @@ def serve(
         closing(Journal(Path(folder) / JOURNAL)) as journal,
         closing(_Worker(profile, bus, journal, Path(folder), mode, save)) as worker,
     ):
+        # A full collection would otherwise walk every library's objects, and hold up the maps for 50 ms.
+        gc.freeze()
         bus.post(Event.of("ready", role="worker"))
         while not stop.is_set():
             worker.work(bus.read(0.0 if worker.behind else _IDLE_S))

@@ -1,5 +1,6 @@
 """The viewer's role: one window on the bus, until it is closed or the rig stops."""
 
+import gc
 import sys
 import threading
 import traceback
@@ -47,6 +48,7 @@ def show_until(stop: threading.Event, make_window: Callable[[], Window], role: s
     window.show()
     if role:
         window.link.post("ready", role=role)
+    gc.freeze()  # keeps full collections short
     application.exec()
     window.dismiss()
 

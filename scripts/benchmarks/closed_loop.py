@@ -161,11 +161,18 @@ def main() -> None:
             print(f"| Fixed grid, equally good over the {part} | {seconds:.0f} s (ratio {ratio:.2f}) |")
         print(flush=True)
     if arguments.only != "zoom":
-        print("| Gratings | Trials | Mean error (deg) | Mean error (octaves) |\n|---|---|---|---|")
-        for trials in (None, N_GRATINGS // 3):
-            turn_deg, octaves = np.mean([grating_errors(seed, trials) for seed in seeds], axis=0)
-            name = "Adaptive search" if trials else "Full grid"
-            print(f"| {name} | {trials or N_GRATINGS} | {turn_deg:.1f} | {octaves:.2f} |", flush=True)
+        print("| Gratings | Trials | Within 20 deg | Error (deg), median and mean | Mean error (octaves) |")
+        print("|---|---|---|---|---|")
+        for trials in (N_GRATINGS // 3, None):
+            turn_deg, octaves = np.transpose([grating_errors(seed, trials) for seed in seeds])
+            cells = (
+                "Adaptive search" if trials else "Full grid",
+                trials or N_GRATINGS,
+                f"{(turn_deg <= 20).sum()} of {len(seeds)}",
+                f"{np.median(turn_deg):.1f}, {turn_deg.mean():.1f}",
+                f"{octaves.mean():.2f}",
+            )
+            print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ sync edges every 10 ms. A spike counts as shown when a painting that includes it
 """
 
 import argparse
+import gc
 import json
 import multiprocessing
 import os
@@ -154,6 +155,7 @@ def measure(application: QApplication, n_units: int, checks: int, seconds: float
         timer = QTimer(window)
         timer.timeout.connect(look)
         timer.start(500)
+        gc.freeze()  # as the viewer's own process does
         application.exec()
         timer.stop()
         units, sent_s = sending.result()
