@@ -22,12 +22,15 @@ def command(
     from rigapp.rig import capacity
 
     rig = load_profile(find("profile", profile)) if profile else None
-    print(f"Units at {capacity.RATE_HZ} spikes/s and {capacity.N_LAGS} lags, on half a core:", flush=True)
+    print(
+        f"Units whose sums keep up on half a core, at {capacity.RATE_HZ} spikes/s and {capacity.N_LAGS} lags:"
+    )
     for side in (16, 32, 64):
         units = capacity.unit_capacity(side, psutil.virtual_memory().available * MEMORY_SHARE)
         count = _rounded(min(units.by_time, units.by_memory))
         limit = "processor" if units.by_time < units.by_memory else "memory"
         print(f"  {side} x {side} checks   {count:>9}, limited by the {limit}")
+    print("  The viewer takes more time for each unit, so with thousands it refreshes them more slowly.")
     print("Spikes a second that can be parsed, on half a core:")
     print(f"  Own format       {_rounded(capacity.intake_per_s('rigapp')):>9}")
     print(f"  Open Ephys       {_rounded(capacity.intake_per_s('open-ephys')):>9}", flush=True)

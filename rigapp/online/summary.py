@@ -31,8 +31,8 @@ def summarise(session: Session) -> dict[str, Any]:
             kept[event.kind].append({**event.fields, "time_s": event.fields["time_s"] - session.origin_s})
         elif event.kind in ("intake", "rewarded"):
             newest[event.kind] = event.fields
-    status = alignment.status
     blocks.add(alignment.finish(), last=True)
+    status = alignment.status
     header, applied = session.header, {done["id"]: done["flip"] for done in kept["applied"]}
     endings = {end["block"]: end["reason"] for end in kept["block_end"]}
     summary = {
