@@ -3,12 +3,12 @@
 import sys
 from pathlib import Path
 
-import estimator_systems as systems
 import numpy as np
 
 from rigapp.analysis import Recording, estimate, from_arrays, joined
 from rigapp.analysis.methods import METHODS
 from rigapp.config.tables import read_array
+from scripts.benchmarks import estimator_systems as systems
 from scripts.benchmarks.estimator_systems import (
     ROMERO_LAGS,
     ROMERO_STEP_S,
