@@ -105,5 +105,5 @@ def test_without_dask_the_user_is_told(recording, monkeypatch):
     notes = []
     assert "ZeroDivisionError" in estimate_units(faulty(dies=False), recording, LAGS, tell=notes.append)[1]
     assert "dask[distributed]" in notes[0]
-    with pytest.raises(RigError, match=r"rigapp\[dask\]"):
+    with pytest.raises(RigError, match=r"dask\[distributed\]"):
         estimate_units(STC, recording, LAGS, workers=2)
