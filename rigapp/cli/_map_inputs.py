@@ -13,7 +13,7 @@ from rigapp.analysis.joining import can_join, joined
 from rigapp.analysis.maps import Maps
 from rigapp.analysis.methods import Method, plain_maps
 from rigapp.analysis.recording import Recording
-from rigapp.cli._map_progress import progress_bar, tell
+from rigapp.cli._progress import progress_bar, tell
 from rigapp.config.tables import read_source
 from rigapp.config.tables_recording import from_counts, from_times
 from rigapp.config.tables_spikes import spike_times

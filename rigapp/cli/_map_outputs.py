@@ -12,7 +12,7 @@ from rigapp.analysis.estimates import Estimate, with_estimates
 from rigapp.analysis.maps import Maps
 from rigapp.analysis.methods import Method
 from rigapp.cli._map_inputs import Job
-from rigapp.cli._map_progress import progress_bar, tell
+from rigapp.cli._progress import progress_bar, tell
 from rigapp.errors import RigError
 from rigapp.session.maps_file import replacing, try_writing, write_maps
 

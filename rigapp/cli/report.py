@@ -18,7 +18,7 @@ def command(
 ) -> None:
     """Write one HTML page with the maps, the fits, the timing and a methods paragraph."""
     from rigapp import open_session
-    from rigapp.cli._map_progress import progress_bar
+    from rigapp.cli._progress import progress_bar
     from rigapp.online.export.report import write_report
 
     stored = open_session(session, spike_set)
