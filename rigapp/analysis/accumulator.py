@@ -13,7 +13,7 @@ from rigapp.analysis.maps import Maps
 from rigapp.analysis.quality import Quality
 from rigapp.analysis.readings import MapMaker
 from rigapp.analysis.summing.grouping import grouped
-from rigapp.analysis.summing.rows import RowAdder
+from rigapp.analysis.summing.rows import RowAdder, aligned_zeros
 from rigapp.analysis.thumbnails import thumbnails
 from rigapp.stimuli.movie import Layout
 
@@ -71,9 +71,10 @@ class Accumulator:
         order, bounds = grouped(2 * unit.astype(np.int64) + half, 2 * n_units)
         self._n_spikes += np.diff(bounds).reshape(-1, 2)
         adder = RowAdder(regressors.reshape(-1, self._shape[2]))
+        rows = adder.join(rows)
         for page in np.flatnonzero(np.diff(bounds[:: 2 * per_page])).tolist():
             within = bounds[2 * page * per_page : 2 * (page + 1) * per_page + 1]
-            adder.add(self._page(page).reshape(-1, *self._shape[1:]), rows, order, within)
+            adder.add(self._page(page).reshape(2 * per_page, rows.shape[1], -1), rows, order, within)
 
     def add_ticks(
         self, regressors: NDArray[np.int8], rows: NDArray[np.int32], half: NDArray[np.uint8], tick_s: float
@@ -126,7 +127,7 @@ class Accumulator:
 
     def _page(self, page: int) -> NDArray[Any]:
         if page not in self._pages:
-            self._pages[page] = np.zeros((self._page_units, *self._shape), np.int32)
+            self._pages[page] = aligned_zeros((self._page_units, *self._shape), np.int32)
         if self._n_spikes[page * self._page_units : (page + 1) * self._page_units].max() > _SPIKES_IN_32_BITS:
             self._pages[page] = self._pages[page].astype(np.int64, copy=False)
         return self._pages[page]

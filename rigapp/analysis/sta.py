@@ -13,7 +13,7 @@ from rigapp.analysis.maps import Maps
 from rigapp.analysis.readings import MapMaker
 from rigapp.analysis.recording import Recording
 from rigapp.analysis.summing.grouping import grouped
-from rigapp.analysis.summing.rows import RowAdder
+from rigapp.analysis.summing.rows import RowAdder, aligned_zeros
 from rigapp.errors import RigError
 
 #: The two halves of the data take turns of this length.
@@ -68,7 +68,7 @@ def triggered_sums(
     # A spike's whole history is one stretch of memory, oldest first, so it is summed as a single row.
     oldest = (bins % piece_bins).astype(np.int32).take(spike_bin, mode="clip")[:, None]
     integer = np.int32 if n_spikes.max(initial=0) < 2**31 // 128 else np.int64
-    sums = np.zeros((2, n_units, 1, len(lags) * size), np.float64 if real else integer)
+    sums = aligned_zeros((2, n_units, 1, len(lags) * size), np.float64 if real else integer)
     ticks = TickSums(recording.layout, lags, recording.bin_s, real)
 
     def add(piece: int, half: int) -> None:

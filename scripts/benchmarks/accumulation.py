@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from rigapp.analysis.accumulator import Accumulator
 from rigapp.analysis.recording import Recording
 from rigapp.analysis.sta import sta_maps, triggered_sums
-from rigapp.analysis.summing.rows import aligned
+from rigapp.analysis.summing.rows import aligned_zeros
 from rigapp.stimuli.movie import Layout
 
 N_UNITS, RATE_HZ, N_LAGS, STEP_HZ = 384, 10.0, 32, 160
@@ -122,7 +122,7 @@ def _add_in_place(total: NDArray[np.int8], row: NDArray[np.int8], times: int) ->
 def vector_add_rate() -> float:
     """8-bit additions a second of a compiled `total += row` that fits in the first-level cache."""
     add, times = numba.njit(_add_in_place), 500_000
-    total, row = aligned(np.zeros(8192, np.int8)), aligned(np.ones(8192, np.int8))
+    total, row = aligned_zeros((2, 8192), np.int8)
     return len(total) * times / timed(lambda: add(total, row, times), 4)[0]
 
 

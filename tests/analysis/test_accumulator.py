@@ -38,6 +38,21 @@ def test_sums_equal_plain_indexing(levels, width, n_lags, n_spikes):
     np.testing.assert_array_equal(accumulator.maps([0, 1]).sta, np.float32(expected))
 
 
+@pytest.mark.parametrize("levels", [(-1, 1), (-1, 0, 1), range(-128, 128)], ids=str)
+@given(st.sampled_from([1, 12, 24, 64, 256, 520]), st.integers(1, 33), st.integers(0, 12))
+def test_sums_are_exact_when_a_few_frames_were_held_or_skipped(levels, width, n_lags, n_late):
+    rng = np.random.default_rng(n_late)
+    regressors = rng.choice(np.array(levels, np.int8), (3100, 1, width))
+    advance = np.ones(3000, np.int32)
+    advance[rng.integers(0, 3000, n_late)] = rng.choice([0, 2], n_late)
+    rows = advance.cumsum(dtype=np.int32)[rng.integers(n_lags, 3000, 700)[:, None] - np.arange(n_lags)]
+    unit, half = rng.integers(0, 2, 700, np.int32), rng.integers(0, 2, 700, np.uint8)
+    accumulator = Accumulator(Layout("checks", (1, width), 1.0), range(n_lags), 0.01)
+    accumulator.add_spikes(regressors, rows, unit, half)
+    expected = [regressors[rows[unit == u]].mean(axis=0) for u in (0, 1)]
+    np.testing.assert_array_equal(accumulator.maps([0, 1]).sta, np.float32(expected))
+
+
 @pytest.mark.parametrize(
     "layout",
     [

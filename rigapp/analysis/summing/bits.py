@@ -34,33 +34,59 @@ def _count(builder: Any, run: Run, column: Any, vector: Any) -> list[Any]:
         builder.store(builder.xor(odd, c), planes[level - 1])
         return builder.or_(builder.and_(a, b), builder.and_(odd, c))
 
-    done = run.index(0)
-    for level in (3, 0):
-        end = run.whole(run.length, 2**level)
-        with cgutils.for_range_slice(builder, done, end, run.index(2**level)) as (first, _):
-            ripple = carry(first, level)
-            for plane in planes[level:]:
-                held = builder.load(plane)
-                builder.store(builder.xor(held, ripple), plane)
-                ripple = builder.and_(held, ripple)
-        done = end
-    return planes
+    def add(first: Any, level: int, highest: int) -> None:
+        ripple = carry(first, level)
+        for plane in planes[level:highest]:
+            held = builder.load(plane)
+            builder.store(builder.xor(held, ripple), plane)
+            ripple = builder.and_(held, ripple)
+
+    # The odd rows come first, while the counts are too small to carry far.
+    for level in range(3):
+        size = run.index(2**level)
+        with builder.if_then(cgutils.is_not_null(builder, builder.and_(run.length, size))):
+            add(builder.and_(run.length, run.index(2**level - 1)), level, level + 1)
+    odd = builder.and_(run.length, run.index(7))
+    with cgutils.for_range_slice(builder, odd, run.length, run.index(8)) as (first, _):
+        add(first, 3, _N_PLANES)
+    return [builder.load(plane) for plane in planes]
 
 
-def _unpack(builder: Any, planes: list[Any], start: Any, n_checks: int) -> Any:
-    """The counts of `n_checks` checks, as bytes, from byte `start` of the planes on."""
-    counts = zero = ir.Constant(ir.VectorType(_BYTE, n_checks), None)
-    for power, plane in enumerate(planes):
-        word = builder.gep(builder.bitcast(plane, _BYTE.as_pointer()), [start])
-        word = builder.load(builder.bitcast(word, ir.IntType(n_checks).as_pointer()), align=1)
-        bits = builder.bitcast(word, ir.VectorType(ir.IntType(1), n_checks))
-        counts = builder.add(counts, builder.select(bits, ir.Constant(zero.type, 2**power), zero))
-    return counts
+def _unpack(builder: Any, planes: list[Any]) -> list[Any]:
+    """The counts as bytes, in eight vectors that follow the order of the checks."""
+    vector = planes[0].type
+    # No bit crosses a byte's edge, so any lane will do, and few processors can shift bytes.
+    lanes = ir.VectorType(ir.IntType(64), vector.count // 8) if vector.count >= 8 else vector
+    parts = [builder.bitcast(plane, lanes) for plane in planes]
+    # Transpose 8 x 8 bits: part j then holds the count of bit j of each byte.
+    for apart, byte in ((1, 0x55), (2, 0x33), (4, 0x0F)):
+        mask, shift = builder.bitcast(ir.Constant(vector, byte), lanes), ir.Constant(lanes, apart)
+        for j in (j for j in range(8) if not j & apart):
+            a, b = parts[j], parts[j + apart]
+            parts[j] = _merge(builder, mask, a, builder.shl(b, shift))
+            parts[j + apart] = _merge(builder, mask, builder.lshr(a, shift), b)
+    parts = [builder.bitcast(part, vector) for part in parts]
+    # Three perfect shuffles deal the eight parts out in turn.
+    dealt = [i // 2 + i % 2 * vector.count for i in range(2 * vector.count)]
+    halves = dealt[: vector.count], dealt[vector.count :]
+    for _ in range(3):
+        parts = [_pick(builder, parts[j], parts[j + 4], half) for j in range(4) for half in halves]
+    return parts
+
+
+def _merge(builder: Any, mask: Any, where_set: Any, where_clear: Any) -> Any:
+    return builder.xor(where_clear, builder.and_(mask, builder.xor(where_set, where_clear)))
+
+
+def _pick(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(
+        first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
+    )
 
 
 def _spread(builder: Any, value: Any, vector: Any) -> Any:
     lane = builder.insert_element(ir.Constant(vector, None), builder.trunc(value, vector.element), _BYTE(0))
-    return builder.shuffle_vector(lane, lane, ir.Constant(ir.VectorType(ir.IntType(32), vector.count), None))
+    return _pick(builder, lane, lane, [0] * vector.count)
 
 
 def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -68,14 +94,13 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
     low, rise = builder.mul(arguments[6], run.length), arguments[7]
     done = run.index(0)
     for width in (64, 32, 8, 1):
-        end, word = run.whole(builder.sdiv(run.width, run.index(8)), width), min(width, 8)
-        wide = ir.VectorType(context.get_value_type(signature.args[0].dtype), 8 * word)
+        end = run.whole(builder.sdiv(run.width, run.index(8)), width)
+        wide = ir.VectorType(context.get_value_type(signature.args[0].dtype), width)
         with cgutils.for_range_slice(builder, done, end, run.index(width)) as (column, _):
             planes = _count(builder, run, column, ir.VectorType(_BYTE, width))
-            with cgutils.for_range_slice(builder, *map(run.index, (0, width, word))) as (start, _):
-                counts = builder.zext(_unpack(builder, planes, start, 8 * word), wide)
-                summed = builder.mul(counts, _spread(builder, rise, wide))
-                check = builder.mul(builder.add(column, start), run.index(8))
+            for part, counts in enumerate(_unpack(builder, planes)):
+                summed = builder.mul(builder.zext(counts, wide), _spread(builder, rise, wide))
+                check = builder.add(builder.mul(column, run.index(8)), run.index(part * width))
                 run.add_to_total(check, builder.add(summed, _spread(builder, low, wide)), builder.add)
         done = end
 
