@@ -64,7 +64,7 @@ class Signals:
 
     def stimulus_spectrum(self, checks: slice, delay: int = 0) -> Complexes:
         """(check, frequency), of contrast about its mean, made `delay` bins later."""
-        contrast = np.ascontiguousarray(self.stimulus[:, checks].T, np.float32)
+        contrast = np.array(self.stimulus[:, checks].T, np.float32, order="C")
         contrast -= contrast.mean(axis=1, keepdims=True, dtype=np.float64).astype(np.float32)
         later = np.roll(contrast, delay, axis=1) * (self.paired(delay) * np.float32(self.scale))
         return np.asarray(fft.rfft(later, self.n_fft))

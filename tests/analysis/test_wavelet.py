@@ -81,3 +81,12 @@ def test_a_kernel_that_changes_after_saccades_is_found_there():
     kernels = dict(zip(extras["times_s"].round(1), extras["kernels_in_time"][0], strict=True))
     assert min(EARLY.accuracy(kernels[time_s]) for time_s in (-0.9, -0.3, 0.9)) > 0.9
     assert min(LATE.accuracy(kernels[time_s]) for time_s in (0.1, 0.3)) > 0.8
+
+
+def test_a_full_field_stimulus_is_read_and_never_changed():
+    rng = np.random.default_rng(5)
+    stimulus = rng.normal(0.5, 1, 3000).astype(np.float32)
+    stimulus.flags.writeable = False  # As a mapped .npy file is.
+    counts = rng.poisson(5 + np.roll(stimulus, 2))
+    kernel = estimate(from_arrays(stimulus, counts, 0.01), 6, "fourier").kernel
+    assert kernel.ravel() == pytest.approx([0, 0, 100, 0, 0, 0], abs=15)
