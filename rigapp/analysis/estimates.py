@@ -71,4 +71,4 @@ def with_estimates(maps: Maps, results: Sequence[Estimate | str]) -> Maps:
     if "kernel" not in extras and estimates:
         return replace(maps, extras=extras)
     kernel = extras.pop("kernel", np.full(maps.kernel.shape, np.nan)).astype(np.float32)
-    return replace(maps, kernel=kernel, extras=extras, note="")
+    return replace(maps, kernel=kernel, extras=extras)

@@ -22,6 +22,8 @@ _MAX_SIZE = 768
 _N_CUTOFFS = 40
 #: Below this share of the largest eigenvalue there is only rounding.
 _NUMERICAL_ZERO = 1e-6
+#: The share of the information in a spike that may be bias.
+_MOST_BIAS = 0.1
 
 
 @dataclass(frozen=True)
@@ -171,11 +173,15 @@ def _same_sign(filters: Floats, folds: _Folds) -> Floats:
 
 
 def _explained(repeat: NDArray[np.int64], output: Floats, counts: Floats) -> dict[str, Any]:
-    """The filter's share of all that the repeats show. NaN without repeats, or without any signal in them."""
+    """The filter's share of all that the repeats show. NaN without enough repeats, or any signal in them."""
     total = share = np.full(2, np.nan)
     if counts.sum() > 0:
-        total = corrected_scores(repeat, counts)
-        share = corrected_scores(levels(output)[0], counts) / np.where(total > 0, total, np.nan)
+        found = corrected_scores(repeat, counts)
+        # Extrapolation cannot remove the bias of a PSTH of few spikes. Shuffled counts show what it left.
+        bias_bits = corrected_scores(repeat, np.random.default_rng(0).permutation(counts))[0]
+        if bias_bits < _MOST_BIAS * found[0]:
+            total = found
+            share = corrected_scores(levels(output)[0], counts) / np.where(total > 0, total, np.nan)
     return {
         "spike_information_bits": total[0],
         "total_variance": total[1],

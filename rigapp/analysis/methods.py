@@ -2,7 +2,7 @@
 
 import difflib
 import importlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -32,6 +32,8 @@ class Method:
     across_blocks: bool = False
     #: "module.function", Maps -> Maps, for a method that needs only the STA.
     refinement: str = ""
+    #: Its kernel is corrected for a stimulus's correlations in space, which the STA's is not.
+    decorrelates: bool = False
 
     @property
     def per_unit(self) -> bool:
@@ -57,6 +59,10 @@ class Method:
             return self.estimate(recording, unit, lags)
         except RigError as error:
             return str(error)
+
+    def completed(self, maps: Maps, recording: Recording, results: Sequence[Estimate | str]) -> Maps:
+        """The STA maps with each unit's result, and the notes that still hold."""
+        return with_estimates(replace(maps, note=recording.note) if self.decorrelates else maps, results)
 
     def refined(self, maps: Maps) -> Maps:
         result: Maps = _imported(self.refinement)(maps) if self.refinement else maps
@@ -121,15 +127,21 @@ METHODS = {
             "decorrelated STA and LN model",
             "ln_model.ln_model",
             {"estimator": "decorrelated"},
+            decorrelates=True,
         ),
         Method(
             "regularised",
             "the same with a validated cut-off",
             "ln_model.ln_model",
             {"estimator": "regularised"},
+            decorrelates=True,
         ),
         Method(
-            "mid", "maximally informative dimension and LN model", "ln_model.ln_model", {"estimator": "mid"}
+            "mid",
+            "maximally informative dimension and LN model",
+            "ln_model.ln_model",
+            {"estimator": "mid"},
+            decorrelates=True,
         ),
         Method(
             "ln", "the plain STA's LN model, to compare with those", "ln_model.ln_model", {"estimator": "sta"}
@@ -166,7 +178,8 @@ def estimate(recording: Recording, lags: range | int, method: str = "sta") -> Ma
     maps = chosen.refined(plain_maps(recording, window))
     if not chosen.per_unit:
         return maps
-    return with_estimates(maps, [chosen.attempt(recording, unit, window) for unit in range(len(maps.units))])
+    results = [chosen.attempt(recording, unit, window) for unit in range(len(maps.units))]
+    return chosen.completed(maps, recording, results)
 
 
 def _imported(target: str) -> Any:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rigapp.analysis.estimates import Estimate, with_estimates
+from rigapp.analysis.estimates import Estimate
 from rigapp.analysis.maps import Maps
 from rigapp.analysis.methods import Method
 from rigapp.cli._map_inputs import Job
@@ -53,7 +53,7 @@ def fitted(job: Job, method: Method, out: Path, workers: int | None, cluster: st
     if not any(isinstance(result, Estimate) for result in results):
         reason = Counter(map(str, results)).most_common(1)[0][0]
         raise RigError(f'"{method.name}" gives no result{" for any unit" * several}: {reason}.')
-    yield with_estimates(job.maps, results)
+    yield method.completed(job.maps, job.recording, results)
     if checkpoint:
         checkpoint.clear()
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -71,3 +73,25 @@ def test_the_gradient_is_that_of_the_information():
     assert smooth_information(output, counts)[1] @ direction == pytest.approx(
         (above - below) / 2e-7, rel=1e-3
     )
+
+
+def test_three_repeats_are_too_few_to_say_how_much_a_filter_explains():
+    """The filter explains all of this cell's 0.72 bits, but so few repeats make a spike seem to hold 1.7."""
+    rng = np.random.default_rng(6)
+    stimulus = np.tile(rng.normal(size=4000), 3)
+    recording = from_arrays(stimulus, rng.poisson(0.08 * np.exp(stimulus - 0.5)), 0.01, 4000)
+    extras = estimate(recording, 2, "ln").extras
+    assert extras["information_bits"][0] == pytest.approx(0.5 / np.log(2), rel=0.2)
+    assert np.isnan([extras["spike_information_bits"], extras["information_explained"]]).all()
+
+
+@pytest.mark.parametrize(("method", "blurred"), [("ln", True), ("wavelet", True), ("decorrelated", False)])
+def test_a_method_keeps_the_notes_that_hold_for_its_kernel(method, blurred):
+    """The cell sees one bar, whose neighbour is correlated with it."""
+    rng = np.random.default_rng(7)
+    stimulus = rng.normal(size=(3000, 2)) + rng.normal(size=(3000, 1))
+    recording = from_arrays(stimulus, rng.poisson(np.maximum(6 + stimulus[:, 0], 0)), 0.01)
+    maps = estimate(replace(recording, note="Little was new."), 2, method)
+    assert (maps.kernel[0, 0, 0, 1] > 0.3 * maps.kernel[0, 0, 0, 0]) == blurred
+    assert ("correlated in space" in maps.note) == blurred
+    assert "Little was new." in maps.note
