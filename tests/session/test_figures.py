@@ -18,6 +18,7 @@ STIMULI = [
     {"kind": "sparse_noise", "rows": 3, "columns": 4},
     {"kind": "hartley"},
     {"kind": "flashed_gratings"},
+    {"kind": "flashed_gratings", "orientation_deg": 30},
     {"kind": "drifting_gratings", "direction_deg": [0, 90, 180], "cycles_per_deg": [0.5, 1]},
     {"kind": "random_walk"},
 ]
@@ -37,6 +38,12 @@ def pixels(figure):
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba()).astype(int)
+
+
+def redness(figure, axes, points):
+    picture = pixels(figure)
+    column, up = axes.transData.transform(points).astype(int).T
+    return picture[-up, column, 0] - picture[-up, column, 2]
 
 
 @pytest.mark.parametrize("stimulus", STIMULI, ids=lambda stimulus: stimulus["kind"])
@@ -61,14 +68,22 @@ def test_a_map_is_drawn_at_its_place_in_degrees():
     stimulus = np.random.default_rng(0).choice([-1, 1], (2000, 2, 4))
     maps = estimate(from_arrays(stimulus, 1 + stimulus[:, 0, 0], 0.01), 2)
     figure = maps_figure(replace(maps, layout=replace(maps.layout, place=Place((10, 20), (8, 4), 90))))
-    picture = pixels(figure)
+    peak, *others = redness(figure, figure.axes[0], [(9, 17), (11, 17), (9, 23), (11, 23)])
+    assert peak > 50
+    assert max(others) < 20
 
-    def redness(x_deg, y_deg):
-        column, up = figure.axes[0].transData.transform((x_deg, y_deg)).astype(int)
-        return picture[-up, column, 0] - picture[-up, column, 2]
 
-    assert redness(9, 17) > 50
-    assert max(redness(11, 17), redness(9, 23), redness(11, 23)) < 20
+def test_the_fourier_plane_turns_with_its_stimulus():
+    """The unit likes vertical stripes of 0.2 cycles/deg, which a quarter turn makes horizontal."""
+    keys = {"kind": "hartley", "max_cycles": 2, "checks": 8, "size_deg": 10, "orientation_deg": 90}
+    recording = recorded(keys)
+    shown = np.flatnonzero(recording.stimulus[:, 2, [0, 4]].any(axis=(1, 2)))
+    recording = replace(recording, spike_bin=shown, spike_unit=np.zeros(len(shown), np.int32))
+    figure = maps_figure(estimate(recording, 2), units=[0])
+    (plane,) = (axes for axes in figure.axes if axes.get_title().startswith("Fourier"))
+    horizontal, vertical = redness(figure, plane, [(0, 0.2), (0.2, 0)])
+    assert horizontal > 50
+    assert vertical < 20
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):

@@ -10,6 +10,7 @@ from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
 from rigapp.analysis.maps import Maps
+from rigapp.stimuli.movie import Place
 
 KERNEL_UNIT = "spikes/s per contrast"
 #: Okabe and Ito's colours, which the colour-blind can tell apart.
@@ -91,7 +92,7 @@ def image(
     label: str,
     limit: float | None = None,
     **style: Any,
-) -> Any:
+) -> None:
     """A picture whose colours are centred on zero, with row 0 at the top."""
     limit = limit or limit_of(values)
     style = {"aspect": "auto", **style}
@@ -101,7 +102,18 @@ def image(
     bar = axes.figure.colorbar(shown, cax=axes.inset_axes((1.04, 0, 0.05, 1)))
     bar.set_label(label, fontsize=7)
     bar.ax.tick_params(labelsize=7)
-    return shown
+
+
+def placed_image(
+    axes: Axes, values: NDArray[Any], place: Place, label: str, limit: float | None = None
+) -> None:
+    """An `image` that is moved and turned as the stimulus was."""
+    width, height = np.divide(place.size_deg, 2)
+    turn = Affine2D().rotate_deg(place.orientation_deg).translate(*place.center_deg)
+    extent = (-width, width, -height, height)
+    image(axes, values, extent, label, limit, aspect="equal", transform=turn + axes.transData)
+    corners = turn.transform([(x, y) for x in (-width, width) for y in (-height, height)])
+    axes.set(xlim=(corners[:, 0].min(), corners[:, 0].max()), ylim=(corners[:, 1].min(), corners[:, 1].max()))
 
 
 def edges(centres: NDArray[Any]) -> tuple[float, float]:
@@ -135,19 +147,7 @@ def field(
         axes.locator_params(integer=True)
         return axes
     axes = row.axes(title, "x (deg)", "y (deg)")
-    width, height = np.divide(place.size_deg, 2)
-    turn = Affine2D().rotate_deg(place.orientation_deg).translate(*place.center_deg)
-    image(
-        axes,
-        values[lag],
-        (-width, width, -height, height),
-        label,
-        limit,
-        aspect="equal",
-        transform=turn + axes.transData,
-    )
-    corners = turn.transform([(x, y) for x in (-width, width) for y in (-height, height)])
-    axes.set(xlim=(corners[:, 0].min(), corners[:, 0].max()), ylim=(corners[:, 1].min(), corners[:, 1].max()))
+    placed_image(axes, values[lag], place, label, limit)
     return axes
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from rigapp.session.figures import panels
 from rigapp.session.figures.panels import BLUE, GREY, RED, Row, Unit
+from rigapp.stimuli.movie import Place
 
 Drawing = Callable[[Row, Unit], None]
 _STRIP_LAGS = 9
@@ -68,7 +69,8 @@ def _lag_strip(row: Row, unit: Unit, kernel: NDArray[Any], peak_lag: int) -> Non
     """Nine lags from 0 to well past the peak, on one colour scale."""
     zero = min(int(np.searchsorted(unit.lags_ms, 0)), len(kernel) - 1)
     stride = max(1, round(3 * (peak_lag - zero) / _STRIP_LAGS))
-    axes = row.axes("lags (ms)")
+    place = unit.maps.layout.place
+    axes = row.axes("lags (ms), not turned" if place and place.orientation_deg else "lags (ms)")
     axes.axis("off")
     limit = panels.limit_of(kernel)
     for cell, lag in enumerate(range(zero + (peak_lag - zero) % stride, len(kernel), stride)[:_STRIP_LAGS]):
@@ -104,11 +106,11 @@ def _hartley(row: Row, unit: Unit) -> None:
     strongest_time_course(row, unit)
     fourier = unit["fourier"]
     lag, y, x = unit.peak(fourier)
-    place = unit.maps.layout.place
-    width, height = np.array(fourier.shape[:0:-1]) / 2 / (place.size_deg if place else 1)
-    per = "cycles/deg" if place else "cycles"
+    place = unit.maps.layout.place or Place((0, 0), (1, 1))
+    width, height = np.divide(fourier.shape[:0:-1], place.size_deg)
+    per = "cycles/deg" if unit.maps.layout.place else "cycles"
     axes = row.axes(f"Fourier plane at {unit.lags_ms[lag]:.0f} ms", f"x ({per})", f"y ({per})")
-    panels.image(axes, fourier[lag], (-width, width, -height, height), "spikes/s", aspect="equal")
+    panels.placed_image(axes, fourier[lag], Place((0, 0), (width, height), place.orientation_deg), "spikes/s")
     weakest = np.unravel_index(fourier[lag].argmin(), fourier.shape[1:])
     curves = {"strongest": fourier[:, y, x], "most suppressed": fourier[:, weakest[0], weakest[1]]}
     panels.time_course(row, unit, curves, "time course in the plane", "spikes/s")
@@ -153,6 +155,9 @@ def _flashed(row: Row, unit: Unit) -> None:
     )
     axes.axhline(0, color=GREY, linewidth=0.5)
     axes.plot(varied[name][line], ratio[lag, line], ".-", color="black")
+    if "r_preferred" not in unit:  # A lone grating has no tuning curve to take indices from.
+        panels.time_course(row, unit, {"": ratio[:, best]}, "response", "log(p / p blank)")
+        return
     curves = {label: unit[f"r_{label}"] for label in ("preferred", "orthogonal", "minimum")}
     panels.time_course(row, unit, curves, "responses", "log(p / p blank)")
     axes = panels.time_course(
