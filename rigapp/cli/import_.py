@@ -32,7 +32,7 @@ def command(
     """Add sorted spikes to a session and map them. The spikes recorded live stay."""
     from rigapp import open_session
     from rigapp.online.importing import add_spike_set, read_spikes
-    from rigapp.online.results import save_results
+    from rigapp.online.results import map_blocks, save_results
     from rigapp.session.folder import SPIKE_SETS
 
     recorded = open_session(session)
@@ -41,10 +41,13 @@ def command(
     print(f"Read {len(sorting.sample):,} spikes of {len(sorting.labels)} units.", flush=True)
     source = " and ".join(str(path.resolve()) for path in (phy, open_ephys) if path)
     add_spike_set(recorded, name, sorting, edges, source)
-    mapper, folder = open_session(session, name).mapper(), session / SPIKE_SETS / name
+    mapper, unmapped = map_blocks(open_session(session, name))
+    folder = session / SPIKE_SETS / name
     shown_s = sum(block.stimulus_s for block in mapper.blocks.values())
     lost_s = sum(block.left_out_s["unaligned"] for block in mapper.blocks.values())
-    print(f"The sync line covers {shown_s - lost_s:.1f} of {shown_s:.1f} s of stimulus.")
-    for problem in save_results(mapper, folder):
+    if mapper.blocks:
+        print(f"The sync line covers {shown_s - lost_s:.1f} of {shown_s:.1f} s of stimulus.")
+    for problem in [*unmapped.values(), *save_results(mapper, folder)]:
         print(f"warning: {problem}")
-    print(f"The maps are in {folder}. Other commands take --spike-set {name}.")
+    where = f"The maps are in {folder}. " if folder.exists() else ""
+    print(f"{where}Other commands take --spike-set {name}.")

@@ -28,9 +28,11 @@ def command(
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         with progress_bar("Fitting and drawing") as progress:
-            write_report(stored, out, progress)
+            problems = write_report(stored, out, progress)
     except OSError as error:
         raise RigError(
             f"{out} cannot be written ({error.strerror}). Choose another place with --out."
         ) from None
+    for problem in problems:
+        print(f"warning: {problem}")
     print(f"Wrote {out}.")

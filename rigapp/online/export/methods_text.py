@@ -1,5 +1,6 @@
 """A methods paragraph, filled in from a session."""
 
+from collections.abc import Container
 from typing import Any
 
 from rigapp.config.record import BlockRecord
@@ -16,7 +17,7 @@ _WORDED = ("center_deg", "size_deg", "frames_per_step", "duration_s", "rows", "c
 _MOST_BLOCKS = 12
 
 
-def methods_paragraph(session: Session, summary: dict[str, Any]) -> str:
+def methods_paragraph(session: Session, summary: dict[str, Any], unmapped: Container[int]) -> str:
     profile, display = session.profile, session.profile.display
     paced = (
         "locked to vertical sync" if display.pacing == "vsync" else "paced by a timer, without vertical sync"
@@ -30,7 +31,9 @@ def methods_paragraph(session: Session, summary: dict[str, Any]) -> str:
         f"{summary['late_flips'] / max(summary['flips'], 1):.2%} of frames were late."
     )
     blocks = summary["blocks"]
-    sentences += [_block(block, session.blocks[block["block"] - 1]) for block in blocks[:_MOST_BLOCKS]]
+    for block in blocks[:_MOST_BLOCKS]:
+        index = block["block"] - 1
+        sentences.append(_unmapped(block) if index in unmapped else _block(block, session.blocks[index]))
     if len(blocks) > _MOST_BLOCKS:
         sentences.append(f"{len(blocks) - _MOST_BLOCKS} more blocks followed.")
     if gaze := profile.gaze:
@@ -73,13 +76,14 @@ def _block(block: dict[str, Any], record: BlockRecord) -> str:
     )
 
 
+def _unmapped(block: dict[str, Any]) -> str:
+    kind = block["stimulus"]["kind"].replace("_", " ")
+    return f"Block {block['block']} showed {kind} for {block['stimulus_s']:.0f} s, and was not analysed."
+
+
 def _text(value: Any) -> str:
     if isinstance(value, list):
         return "/".join(map(_text, value))
-    return (
-        f"{value:.4g}"
-        if isinstance(value, float)
-        else str(value).lower()
-        if isinstance(value, bool)
-        else str(value)
-    )
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

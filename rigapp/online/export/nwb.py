@@ -22,6 +22,8 @@ from rigapp import __version__
 from rigapp.online.export.clock import SessionClock
 from rigapp.online.export.nwb_intervals import Columns, Intervals, vectors
 from rigapp.online.export.spike_trains import SpikeTrains
+from rigapp.online.mapper import Mapper
+from rigapp.online.results import map_blocks
 from rigapp.online.stored import Session
 
 _FRAMES_AT_ONCE = 64
@@ -41,13 +43,14 @@ def write_nwb(session: Session, path: Path, animal: Animal, with_frames: bool = 
     session.block_index(None)
     flips = session.flips()
     clock = SessionClock(session, flips)
-    intervals = Intervals(session, flips, clock)
-    file = _file(session, animal, intervals)
+    mapper, unmapped = map_blocks(session)
+    intervals = Intervals(session, flips, clock, unmapped)
+    file = _file(session, animal, intervals, unmapped.values())
     if (table := intervals.flip_table()) is not None:
         file.add_time_intervals(table)
     _add_gaze(file, session, clock)
-    _add_maps(file, session)
-    for index in session.blocks if with_frames else ():
+    _add_maps(file, mapper)
+    for index in mapper.blocks if with_frames else ():
         _add_frames(file, session, index, intervals)
     partial = path.with_name(f"{path.stem}.partial.nwb")
     with tempfile.TemporaryFile(dir=path.parent) as scratch:
@@ -59,10 +62,13 @@ def write_nwb(session: Session, path: Path, animal: Animal, with_frames: bool = 
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
-    return [f"{trains.left_out} spikes were never aligned, and are not in the file."] * bool(trains.left_out)
+    problems = list(unmapped.values())
+    if trains.left_out:
+        problems.append(f"{trains.left_out} spikes were never aligned, and are not in the file.")
+    return problems
 
 
-def _file(session: Session, animal: Animal, intervals: Intervals) -> Any:
+def _file(session: Session, animal: Animal, intervals: Intervals, problems: Iterable[str]) -> Any:
     header = session.header
     notes = [command["text"] for command in session.events("command") if command["action"] == "note"]
     return NWBFile(
@@ -72,7 +78,7 @@ def _file(session: Session, animal: Animal, intervals: Intervals) -> Any:
         session_id=session.path.resolve().name,
         protocol=json.dumps(header.protocol),
         data_collection=f"Sync: {session.sync_label}. Profile: {session.profile.model_dump_json()}",
-        notes="\n".join(notes) or None,
+        notes="\n".join([*notes, *problems]) or None,
         was_generated_by=[["rigapp", __version__]],
         subject=Subject(
             subject_id=header.subject or "unnamed", species=animal.species, sex=animal.sex, age=animal.age
@@ -124,11 +130,10 @@ def _add_gaze(file: Any, session: Session, clock: SessionClock) -> None:
     file.create_processing_module("behavior", "Eye position.").add(EyeTracking(spatial_series=series))
 
 
-def _add_maps(file: Any, session: Session) -> None:
-    if not session.labels:
+def _add_maps(file: Any, mapper: Mapper) -> None:
+    if not mapper.labels or not mapper.blocks:
         return
     module = file.create_processing_module("ecephys", "Reverse-correlation maps, with row 0 at the top.")
-    mapper = session.mapper()
     for index in sorted(mapper.blocks):
         maps = mapper.maps(index)
         columns: Columns = {

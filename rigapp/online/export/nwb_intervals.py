@@ -1,5 +1,6 @@
 """Flips, blocks, trials and the time left out, as NWB interval tables."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 from pynwb.core import VectorData
 from pynwb.epoch import TimeIntervals
 
+from rigapp.config.record import BlockRecord
 from rigapp.online.alignment import heeded, reason_names
 from rigapp.online.block import light_delay_s
 from rigapp.online.export.clock import SessionClock
 from rigapp.online.stored import Session
 from rigapp.session.events import Table
+from rigapp.stimuli.movie import Place
 
 Columns = dict[str, tuple[ArrayLike, str]]
 
@@ -19,7 +22,7 @@ Columns = dict[str, tuple[ArrayLike, str]]
 class Intervals:
     """Times are those of the light at the stimulus's centre. Blocks are numbered from 1."""
 
-    def __init__(self, session: Session, flips: Table, clock: SessionClock) -> None:
+    def __init__(self, session: Session, flips: Table, clock: SessionClock, unmapped: Container[int]) -> None:
         self._session, self.flips = session, flips
         self.start_s, self.stop_s = clock.of_flips(flips, "start_s"), clock.of_flips(flips, "stop_s")
         unaligned = np.isnan(self.start_s + self.stop_s)
@@ -28,7 +31,8 @@ class Intervals:
         self._left_out = flips["left_out"].copy()
         for index, record in session.blocks.items():
             within = flips["block"] == index
-            delay_s = light_delay_s(session.profile, record.movie().layout.place)
+            place = _recorded_place(record) if index in unmapped else record.movie().layout.place
+            delay_s = light_delay_s(session.profile, place)
             self.start_s[within] += delay_s
             self.stop_s[within] += delay_s
             self._left_out[within] = heeded(flips[within], record)
@@ -112,6 +116,11 @@ class Intervals:
 
 def vectors(columns: Columns) -> list[Any]:
     return [VectorData(name=name, data=data, description=text) for name, (data, text) in columns.items()]
+
+
+def _recorded_place(record: BlockRecord) -> Place:
+    """Where the centre was, for a block whose movie cannot be made."""
+    return Place(tuple(record.model_dump(mode="json")["stimulus"]["center_deg"]), (0.0, 0.0))
 
 
 def _runs(*keys: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -14,6 +14,7 @@ from rigapp.analysis.quality import Quality
 from rigapp.online.export import report_pictures as pictures
 from rigapp.online.export.methods_text import methods_paragraph
 from rigapp.online.mapper import Mapper
+from rigapp.online.results import map_blocks
 from rigapp.online.stored import Session
 from rigapp.online.summary import summarise
 from rigapp.session.figures import maps_figure
@@ -34,11 +35,13 @@ _REASONS = {
 
 def write_report(
     session: Session, path: Path, progress: Callable[[float], None] = lambda share: None
-) -> None:
-    summary, mapper = summarise(session), session.mapper()
+) -> list[str]:
+    """Returns what could not be put on the page."""
+    summary, (mapper, unmapped) = summarise(session), map_blocks(session)
     done, total = itertools.count(1), len(mapper.blocks) * len(mapper.labels)
+    mapped = {index: _block(mapper, index, lambda: progress(next(done) / total)) for index in mapper.blocks}
     blocks = [
-        {**block, **_block(session, mapper, block["block"] - 1, lambda: progress(next(done) / total))}
+        {**block, "unmapped": unmapped.get(block["block"] - 1), **mapped.get(block["block"] - 1, {})}
         for block in summary["blocks"]
     ]
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
@@ -51,17 +54,18 @@ def write_report(
         reasons=_REASONS,
         intervals=pictures.frame_intervals(session),
         gaze=pictures.gaze_quality(session),
-        methods=methods_paragraph(session, summary),
+        methods=methods_paragraph(session, summary, unmapped),
     )
     with replacing(path) as partial:
         partial.write_text(page, encoding="utf-8")
+    return list(unmapped.values())
 
 
-def _block(session: Session, mapper: Mapper, index: int, unit_done: Callable[[], None]) -> dict[str, Any]:
+def _block(mapper: Mapper, index: int, unit_done: Callable[[], None]) -> dict[str, Any]:
     maps = mapper.maps(index)
     quality, units, fields = Quality.of(maps), [], []
     clearest = [unit for unit in np.argsort(-quality.peak_z) if quality.significant[unit]]
-    in_full = clearest[: max(1, _FULL_FIGURES // len(session.blocks))]
+    in_full = clearest[: max(1, _FULL_FIGURES // len(mapper.blocks))]
     for unit, name in enumerate(maps.units.tolist()):
         fields.append(fit_field(maps, unit))
         figures = {
@@ -78,7 +82,12 @@ def _block(session: Session, mapper: Mapper, index: int, unit_done: Callable[[],
             }
         )
         unit_done()
-    return {"units": units, "coverage": pictures.coverage(maps, fields), "note": maps.note}
+    return {
+        "units": units,
+        "coverage": pictures.coverage(maps, fields),
+        "note": maps.note,
+        "turned_deg": maps.layout.place.orientation_deg if maps.layout.place else 0,
+    }
 
 
 def _strip(maps: Maps, unit: int, peak_lag: int) -> dict[str, Any]:
