@@ -146,3 +146,12 @@ def test_a_gap_in_the_continuous_data_moves_later_spikes(session, tmp_path):
 def test_cluster_labels_read_however_they_were_saved(tmp_path, text, encoding):
     (tmp_path / "cluster_group.tsv").write_bytes(text.encode(encoding))
     assert cluster_groups(tmp_path) == {0: "good", 7: "mua"}
+
+
+def test_spikes_in_the_sorters_padding_stay_outside_the_recording(session, tmp_path):
+    on_disk(session, tmp_path)
+    save(tmp_path / "oe" / RECORDING / "continuous" / "src", sample_numbers=np.arange(500, 600))
+    recording = OpenEphysRecording.open(tmp_path / "oe")
+    assert recording.acquisition_samples(np.array([-10, 0, 10_722])).tolist() == [490, 500, 11_222]
+    with pytest.raises(RigError, match="longer than the 100 samples"):
+        recording.acquisition_samples(np.array([300_000]))

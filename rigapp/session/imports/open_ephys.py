@@ -14,6 +14,9 @@ from rigapp.errors import RigError
 from rigapp.session.events import EDGE, Table
 from rigapp.session.imports.sorting import Sorting, read_integers, read_pair
 
+#: Kilosort pads the file to whole batches, and finds a few spikes there. Two of its batches, in samples.
+_PADDING = 2**17
+
 
 @dataclass(frozen=True)
 class OpenEphysRecording:
@@ -88,12 +91,13 @@ class OpenEphysRecording:
             path = self.folder / "continuous" / entry["folder_name"] / "sample_numbers.npy"
             if path.exists():
                 numbers = read_integers(path)
-                if positions.max(initial=0) >= len(numbers):
+                if not len(numbers) or positions.max(initial=0) >= len(numbers) + _PADDING:
                     raise RigError(
                         f"The sorted file is longer than the {len(numbers)} samples of {self.folder}. "
                         "If recordings were joined, give --first-sample."
                     )
-                return np.asarray(numbers[positions], np.int64)
+                inside = positions.clip(0, len(numbers) - 1)
+                return np.asarray(numbers[inside] + (positions - inside), np.int64)
         return positions + self.first_sample()
 
     def first_sample(self) -> int:
