@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 #: The largest level. Contrast is an int8 level times a scale.
 FULL = 127
 _WORDS_PER_COUNT = 4
+_FEW_STEPS = 64
 
 
 def runs(steps: NDArray[np.int64]) -> list[tuple[int, int]]:
@@ -29,8 +30,10 @@ def words(seed: int, stream: int, steps: NDArray[np.int64], n: int) -> NDArray[n
     """`n` random 64-bit words for each step, as (step, n). Steps count from 0, in any order."""
     counts = -(-n // _WORDS_PER_COUNT)
     width = counts * _WORDS_PER_COUNT
-    if len(steps) == 1:
-        return _raw(seed, stream, int(steps[0]) * counts, n).reshape(1, n)
+    # The display asks for a few steps in order. With cold caches, sorting would cost more than drawing them.
+    if 0 < len(steps) <= _FEW_STEPS and (few := steps.tolist()) == list(range(few[0], few[0] + len(few))):
+        raw = _raw(seed, stream, few[0] * counts, len(few) * width)
+        return np.ascontiguousarray(raw.reshape(-1, width)[:, :n])
     distinct, index = np.unique(steps, return_inverse=True)
     drawn = np.empty((len(distinct), width), "<u8")
     for start, stop in runs(distinct):
