@@ -143,5 +143,6 @@ class _Watch:
 
     def _stop(self, cause: str) -> None:
         self._stopping = True
-        self._alerts.fail("disk", f"{cause} The run stops. Go on elsewhere with `rigapp resume --out`.")
+        remedy = "Mend that and resume it, or go on elsewhere with `rigapp resume --out`."
+        self._alerts.fail("disk", f"{cause} The run stops. {remedy}")
         self._bus.post(Event.of("abort", reason="disk"))
