@@ -1,8 +1,12 @@
 import gc
+import os
 import shutil
+import tempfile
 import threading
 import time
 import tracemalloc
+from pathlib import Path
+from types import SimpleNamespace
 
 import imageio_ffmpeg
 import numpy as np
@@ -152,3 +156,20 @@ def test_long_footage_is_read_ahead_in_bounded_memory(tmp_path, monkeypatch):
     del movie
     gc.collect()
     wait_until(lambda: not thread.is_alive())
+
+
+def test_a_cache_that_refuses_every_name_is_given_up_at_once(folder, tmp_path, monkeypatch):
+    (tmp_path / "cache" / "footage").mkdir(parents=True)
+    refused = []
+
+    def refuse(path, *_):
+        refused.append(path)
+        assert len(refused) < 10
+        raise PermissionError(13, "Access is denied")
+
+    with monkeypatch.context() as windows:
+        windows.setattr(os, "mkdir", refuse)
+        windows.setattr(Path, "mkdir", lambda path, **_: path.is_dir() or refuse(path))
+        windows.setattr(tempfile, "_os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+        with pytest.raises(RigError, match=r"Access is denied.*RIGAPP_CACHE"):
+            make("natural", source=folder, **GRID).frames(np.arange(1))

@@ -7,7 +7,8 @@ random access, and is named by the checksums of all that went into it.
 import hashlib
 import math
 import os
-import tempfile
+import secrets
+import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,18 +47,21 @@ def prepared(source: Path, recipe: Recipe) -> Path:
     target = folder / f"{name}.int8"
     if target.is_file():
         return target
+    # Not `tempfile`, which on Windows tries name after name, for hours, in a folder that refuses them all.
+    scratch = folder / f"tmp{secrets.token_hex(8)}"
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder) as scratch:
-            levels = _prepare(source, files, recipe, Path(scratch))
-            # Another process may have finished first, and Windows cannot replace a file that is open.
-            if not target.exists():
-                levels.replace(target)
+        scratch.mkdir(parents=True)
+        levels = _prepare(source, files, recipe, scratch)
+        # Another process may have finished first, and Windows cannot replace a file that is open.
+        if not target.exists():
+            levels.replace(target)
     except OSError as error:
         raise RigError(
             f"{source} could not be prepared in {folder}: {error.strerror}. "
             "Make room there, or set RIGAPP_CACHE to another folder."
         ) from error
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
     return target
 
 
