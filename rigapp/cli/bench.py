@@ -6,6 +6,8 @@ import typer
 
 from rigapp.cli._options import Headless
 
+_SHOWN_S = 5.0
+
 
 def command(
     profile: Annotated[
@@ -18,25 +20,37 @@ def command(
 
     from rigapp.config.loading import load_profile
     from rigapp.config.shipped import find
+    from rigapp.devices.sources.packet import MAX_UNITS
+    from rigapp.display.virtual import has_screen
     from rigapp.online.worker import MEMORY_SHARE
     from rigapp.rig import capacity
 
-    rig = load_profile(find("profile", profile)) if profile else None
+    # First, so that a monitor's refusal comes at once.
+    if profile:
+        rig = load_profile(find("profile", profile))
+        headless = headless or (rig.simulation is not None and not has_screen())
+        late = capacity.late_share(rig, headless, _SHOWN_S)
+        where = " on a virtual screen" if headless else ""
+        print(f"Late frames at {rig.display.refresh_hz:g} Hz{where}, with 64 x 64 checks: {late:.2%}")
     print(
         f"Units whose sums keep up on half a core, at {capacity.RATE_HZ} spikes/s and {capacity.N_LAGS} lags:"
     )
     for side in (16, 32, 64):
         units = capacity.unit_capacity(side, psutil.virtual_memory().available * MEMORY_SHARE)
-        count = _rounded(min(units.by_time, units.by_memory))
-        limit = "processor" if units.by_time < units.by_memory else "memory"
-        print(f"  {side} x {side} checks   {count:>9}, limited by the {limit}")
+        count, limit = min(
+            (units.by_time, "limited by the processor"),
+            (units.by_memory, "limited by the memory"),
+            (MAX_UNITS, "the most that rigapp takes"),
+        )
+        print(f"  {side} x {side} checks   {_rounded(count):>9}, {limit}", flush=True)
     print("  The viewer takes more time for each unit, so with thousands it refreshes them more slowly.")
     print("Spikes a second that can be parsed, on half a core:")
-    print(f"  Own format       {_rounded(capacity.intake_per_s('rigapp')):>9}")
-    print(f"  Open Ephys       {_rounded(capacity.intake_per_s('open-ephys')):>9}", flush=True)
-    if rig:
-        late = capacity.late_share(rig, headless, seconds=5)
-        print(f"Late frames at {rig.display.refresh_hz:g} Hz, with 64 x 64 checks: {late:.2%}")
+    for name, per_s in (
+        ("Own format", capacity.intake_per_s("rigapp")),
+        ("Open Ephys", capacity.intake_per_s("open-ephys")),
+    ):
+        enough = _rounded(min(per_s // capacity.RATE_HZ, MAX_UNITS))
+        print(f"  {name}       {_rounded(per_s):>9}, enough for {enough} such units")
 
 
 def _rounded(count: int) -> str:

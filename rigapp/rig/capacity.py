@@ -23,6 +23,10 @@ N_LAGS, RATE_HZ = 32, 10
 #: The share of a core that one task may take, leaving the rest for alignment and the views.
 _CORE_SHARE = 0.5
 _TRIED_UNITS, _STEPS = 200, 160
+_CUT_SHORT = (
+    "The test of frames did not run to its end. Unless you stopped it, run `rigapp check --profile` on "
+    "this profile."
+)
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,8 @@ def late_share(profile: Profile, headless: bool, seconds: float) -> float:
         while devices.display_alive:
             time.sleep(0.2)
             for state in (event.fields for event in bus.read()):
-                if state["state"] == "finished":
-                    return float(state["late_flips"] / max(state["flips"], 1))
-    raise RigError("The display ended during the test. Run `rigapp check --profile` on this profile.")
+                if state["reason"] == "complete":
+                    return float(state["late_flips"] / state["flips"])
+                if state["reason"]:
+                    raise RigError(_CUT_SHORT)
+    raise RigError(_CUT_SHORT)
