@@ -40,14 +40,14 @@ def command(
     sorting, edges = read_spikes(recorded, open_ephys, phy, stream, label or (), sample_rate, first_sample)
     print(f"Read {len(sorting.sample):,} spikes of {len(sorting.labels)} units.", flush=True)
     source = " and ".join(str(path.resolve()) for path in (phy, open_ephys) if path)
-    add_spike_set(recorded, name, sorting, edges, source)
+    problems = add_spike_set(recorded, name, sorting, edges, source)
     mapper, unmapped = map_blocks(open_session(session, name))
     folder = session / SPIKE_SETS / name
     shown_s = sum(block.stimulus_s for block in mapper.blocks.values())
     lost_s = sum(block.left_out_s["unaligned"] for block in mapper.blocks.values())
     if mapper.blocks:
         print(f"The sync line covers {shown_s - lost_s:.1f} of {shown_s:.1f} s of stimulus.")
-    for problem in [*unmapped.values(), *save_results(mapper, folder)]:
+    for problem in [*problems, *unmapped.values(), *save_results(mapper, folder)]:
         print(f"warning: {problem}")
     where = f"The maps are in {folder}. " if folder.exists() else ""
     print(f"{where}Other commands take --spike-set {name}.")

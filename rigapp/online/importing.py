@@ -15,7 +15,7 @@ from rigapp.online.stored import Session
 from rigapp.session.events import SPIKE, Event, Table
 from rigapp.session.folder import SPIKE_SETS
 from rigapp.session.imports.open_ephys import OpenEphysRecording
-from rigapp.session.imports.phy import read_phy
+from rigapp.session.imports.phy import read_phy, sorted_channels
 from rigapp.session.imports.sorting import Sorting
 from rigapp.session.journal import JournalWriter, seal
 from rigapp.timing.locate import locate
@@ -23,6 +23,8 @@ from rigapp.timing.locate import locate
 _REPLACED = ("spikes", "edges", "units", "clock", "intake")
 #: Spikes and edges this far outside the run are kept, which covers a day's drift between the clocks.
 _MARGIN_S = 15.0
+#: The share of the stimulus that may lie beyond the ends of a sorting without a warning.
+_NOTED_SILENCE = 0.05
 
 
 def read_spikes(
@@ -43,6 +45,8 @@ def read_spikes(
     if recording and sample_rate_hz is None and not (phy / "params.py").exists():
         sample_rate_hz = recording.sample_rate_hz
     sorting = read_phy(phy, sample_rate_hz, labels)
+    if recording:
+        recording.check_sorted(sorted_channels(phy))
     if first_sample is not None:
         sample = sorting.sample + first_sample
     elif recording:
@@ -61,7 +65,10 @@ def read_spikes(
     return dataclasses.replace(sorting, sample=sample, sample_rate_hz=rate_hz), edges
 
 
-def add_spike_set(session: Session, name: str, sorting: Sorting, edges: list[Table], source: str) -> None:
+def add_spike_set(
+    session: Session, name: str, sorting: Sorting, edges: list[Table], source: str
+) -> list[str]:
+    """Returns what to know before trusting the set's maps."""
     if not re.fullmatch(r"\w[\w-]{0,63}", name):
         raise RigError(f'--name is "{name}". Use letters, digits, _ and - only.')
     path = session.path / SPIKE_SETS / f"{name}.sqlite"
@@ -94,6 +101,15 @@ def add_spike_set(session: Session, name: str, sorting: Sorting, edges: list[Tab
             journal.append(page)
     seal(partial)
     partial.rename(path)
+    stimulus = (flips["time_s"][flips["block"] >= 0] + offset_s) * sorting.sample_rate_hz
+    aligned = stimulus[(stimulus >= line["sample"].min()) & (stimulus <= line["sample"].max())]
+    silent = np.count_nonzero((aligned < sorting.sample.min()) | (aligned > sorting.sample.max()))
+    if silent <= _NOTED_SILENCE * len(aligned):
+        return []
+    return [
+        f"{silent / len(aligned):.0%} of the stimulus lies before the first of these spikes or after the last. "
+        "It counts as silence, so if it was not sorted, the kernels of its blocks are too small."
+    ]
 
 
 def _own_edges(session: Session) -> tuple[list[Table], float]:
@@ -116,7 +132,8 @@ def _sync_line(session: Session, flips: Table, edges: list[Table], rate_hz: floa
             return line, offset_s
     raise RigError(
         f"None of the {len(lines)} lines, with {sum(map(len, lines))} edges in all, carries the sync code of "
-        f"{session.path}. Give the recording that was made during that session."
+        f"{session.path}. Give the recording that was made during that session. The sync line must be on "
+        "the stream that was sorted."
     )
 
 

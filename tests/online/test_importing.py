@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -155,3 +156,25 @@ def test_spikes_in_the_sorters_padding_stay_outside_the_recording(session, tmp_p
     assert recording.acquisition_samples(np.array([-10, 0, 10_722])).tolist() == [490, 500, 11_222]
     with pytest.raises(RigError, match="longer than the 100 samples"):
         recording.acquisition_samples(np.array([300_000]))
+
+
+def test_a_sorting_is_not_put_on_another_streams_clock(session, tmp_path):
+    on_disk(session, tmp_path)
+    path = tmp_path / "oe" / RECORDING / "structure.oebin"
+    structure = json.loads(path.read_text())
+    structure["continuous"][0]["num_channels"] = 8
+    structure["continuous"].append({"stream_name": "AP", "sample_rate": 30000.0, "num_channels": 384})
+    path.write_text(json.dumps(structure))
+    (tmp_path / "phy" / "params.py").write_text("n_channels_dat = 384\nsample_rate = 30000.\n")
+    with pytest.raises(RigError, match="384 channels were sorted, which suits AP but not Probe"):
+        read_spikes(session, tmp_path / "oe", tmp_path / "phy", "Probe")
+
+
+def test_a_sorting_of_half_the_session_gets_a_warning(session, tmp_path):
+    on_disk(session, tmp_path)
+    whole, edges = read_spikes(session, tmp_path / "oe", tmp_path / "phy")
+    early = whole.sample < np.median(whole.sample)
+    half = replace(whole, sample=whole.sample[early], unit=whole.unit[early])
+    assert add_spike_set(session, "whole", whole, edges, "test") == []
+    (warning,) = add_spike_set(session, "half", half, edges, "test")
+    assert int(warning.partition("% of the stimulus lies")[0]) == pytest.approx(50, abs=5)

@@ -25,6 +25,8 @@ class OpenEphysRecording:
     sample_rate_hz: float
     #: The entries of structure.oebin that belong to the stream, by section.
     entries: dict[str, list[dict[str, Any]]]
+    #: How many channels each of the recording's streams has.
+    channels: dict[str, int]
 
     @classmethod
     def open(cls, folder: Path, stream: str | None = None) -> "OpenEphysRecording":
@@ -43,6 +45,7 @@ class OpenEphysRecording:
                 for entry in entries
                 if entry.get("type") != "string"
             }
+            channels = {e["stream_name"]: int(e.get("num_channels", 0)) for e in sections["continuous"]}
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise RigError(f"{path} is damaged ({error!r}). Copy the recording again.") from None
         if stream not in rates_hz and (stream is not None or len(rates_hz) != 1):
@@ -53,7 +56,16 @@ class OpenEphysRecording:
         own = {
             name: [e for e in entries if e.get("stream_name") == stream] for name, entries in sections.items()
         }
-        return cls(path.parent, stream, rates_hz[stream], own)
+        return cls(path.parent, stream, rates_hz[stream], own, channels)
+
+    def check_sorted(self, n_channels: int) -> None:
+        """Refuse a sorting of so many channels if it must have come from another stream."""
+        enough = [name for name, count in self.channels.items() if count >= n_channels > 0]
+        if enough and self.stream not in enough:
+            raise RigError(
+                f"{n_channels} channels were sorted, which suits {' or '.join(enough)} but not {self.stream}. "
+                "Each stream has its own clock, so --stream must be the sorted one and carry the sync line."
+            )
 
     def edges(self) -> list[Table]:
         """The TTL events of each source. Their lines count from 0, as on the wire."""

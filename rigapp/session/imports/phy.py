@@ -63,11 +63,20 @@ def cluster_groups(folder: Path) -> dict[int, str]:
     return groups
 
 
+def sorted_channels(folder: Path) -> int:
+    """How many channels the sorted file had, or 0 if params.py does not say."""
+    return int(min(_parameter(folder / "params.py", "n_channels_dat") or 0, 1e9))
+
+
 def _sample_rate_hz(path: Path) -> float:
-    # Phy executes this file. Reading one number from it cannot run anyone's code.
-    text = read_text(path, 2**20) if path.is_file() else ""
-    found = re.findall(r"(?m)^\s*sample_rate\s*=\s*([0-9]+\.?[0-9]*(?:[eE]\+?[0-9]+)?)\s*(?:#.*)?$", text)
-    if not found:
+    if (rate_hz := _parameter(path, "sample_rate")) is None:
         problem = "gives no plain number for sample_rate" if path.is_file() else "is missing"
         raise RigError(f"{path} {problem}. Give the sample rate with --sample-rate HZ, such as 30000.")
-    return float(found[-1])
+    return rate_hz
+
+
+def _parameter(path: Path, name: str) -> float | None:
+    # Phy executes this file. Reading one number from it cannot run anyone's code.
+    text = read_text(path, 2**20) if path.is_file() else ""
+    found = re.findall(rf"(?m)^\s*{name}\s*=\s*([0-9]+\.?[0-9]*(?:[eE]\+?[0-9]+)?)\s*(?:#.*)?$", text)
+    return float(found[-1]) if found else None
