@@ -3,6 +3,7 @@
 import shutil
 from collections import defaultdict
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,14 @@ from rigapp.devices.sources import Counts, open_source
 from rigapp.devices.ttl import TtlLine
 from rigapp.display.findings import Finding, judge_display
 from rigapp.errors import RigError
+from rigapp.online.alignment import signal_of
 from rigapp.rig.devices import RigDevices
 from rigapp.rig.processes import Processes
 from rigapp.session.bus import Address, Bus, Hub
 from rigapp.session.events import TABLES, Event, Table, now
 from rigapp.session.maps_file import try_writing
 from rigapp.timing.lines import find_sync_line
+from rigapp.timing.onsets import Signal
 
 __all__ = ["Finding", "inspect", "run_preflight"]
 
@@ -27,6 +30,7 @@ _WATCH_S = 4.0
 _DISK_FAILED_GB, _DISK_WARNING_GB = 1, 10
 _MOST_LATE = 0.01
 _DEVICES = {"reward": "reward device", "gaze": "eye tracker"}
+_SHAPES = {"crt": "pulses", "lcd": "steps"}
 
 Heard = dict[str, list[Event]]
 
@@ -170,16 +174,18 @@ def _sync_line(profile: Profile, display_fields: dict[str, Any] | None, heard: H
         return Finding(name, "failed", "not checked, since no data come", "Mend the spike source first.")
     clock, vsync = heard["clock"][-1].fields, display_fields["vsync"]
     edges = edges[edges["epoch"] == clock["epoch"]]
-    carriers = find_sync_line(
+    carriers_as = partial(
+        find_sync_line,
         flips["time_s"],
         flips["patch"],
         edges["sample"] / clock["sample_rate_hz"],
         edges["rising"],
         edges["line"],
         display_fields["refresh_hz"] if vsync else profile.display.refresh_hz,
-        "ttl" if sync.method == "ttl" else profile.display.kind,
-        vsync,
+        vsync=vsync,
     )
+    signal = signal_of(profile)
+    carriers = carriers_as(signal)
     if status := carriers.get(sync.line):
         figure = f"line {sync.line} carries the code, with {status.residual_s * 1000:.2f} ms of scatter"
         return Finding(name, "ok", figure + (", inverted" if status.inverted else ""))
@@ -187,13 +193,16 @@ def _sync_line(profile: Profile, display_fields: dict[str, Any] | None, heard: H
         line = next(iter(carriers))
         remedy = f"Write line = {line} under [sync]. Lines count from 0, and from 1 in Open Ephys's window."
         return Finding(name, "failed", f"line {line} carries the code, not line {sync.line}", remedy)
+    other: Signal = "lcd" if signal == "crt" else "crt"
+    if signal != "ttl" and (carriers := carriers_as(other)):
+        figure = f"line {next(iter(carriers))} carries the code as {_SHAPES[other]}, not as {_SHAPES[signal]}"
+        return Finding(name, "failed", figure, f'Write kind = "{other}" under [display].')
     lines, n_edges = np.unique(edges["line"], return_counts=True)
     seen = ", ".join(f"{count} on line {line}" for line, count in zip(lines, n_edges, strict=True))
     remedy = (
         f"Check the cable from {sync.port} to a digital input."
         if sync.method == "ttl"
-        else f"Put the photodiode on the {sync.corner} patch, set its threshold, and check that "
-        f'kind = "{profile.display.kind}" under [display] is true.'
+        else f"Put the photodiode on the {sync.corner} patch, and set its threshold."
     )
     return Finding(name, "failed", f"no line carries the code; edges: {seen or 'none'}", remedy)
 
@@ -220,9 +229,9 @@ def _disk(folder: Path) -> Finding:
         free_gb = shutil.disk_usage(nearest).free / 1e9
     except OSError as error:
         figure = f"{folder.resolve()} cannot be written to ({error.strerror})"
-        return Finding("disk space", "failed", figure, "Record in another folder, with --out.")
+        return Finding("disk space", "failed", figure, "Start rigapp in another folder.")
     figure = f"{free_gb:.1f} GB free in {nearest}"
     if free_gb >= _DISK_WARNING_GB:
         return Finding("disk space", "ok", figure)
-    remedy = "Free some space, or record on another disk with --out."
+    remedy = "Free some space, or start rigapp in a folder on another disk."
     return Finding("disk space", "failed" if free_gb < _DISK_FAILED_GB else "warning", figure, remedy)

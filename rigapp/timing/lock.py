@@ -6,6 +6,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from rigapp.timing.code import LONGEST_RUN
 from rigapp.timing.edges import Levels, changes, pulses_are_low
 from rigapp.timing.evidence import chance_of_edge, weigh
 from rigapp.timing.flips import NO_EDGE
@@ -16,6 +17,8 @@ _LATE_SHARE = 0.15
 
 # A lock needs odds of e to this power. Steps say less than they seem to, as on and off alternate.
 _NATS_PULSES, _NATS_STEPS = 27.0, 40.0
+# The least and the most of `_repeated_share`, with room for missing and for stray edges.
+_REPEATED_PULSES, _REPEATED_STEPS = 0.2, 0.5
 _BINS = 3  # in a frame
 
 # (early, jitter, shift) in frames. If edges are only ever late, the votes peak after the true offset.
@@ -107,8 +110,23 @@ def _verify(
 
     if all(best_run(*model).nats < needed / 2 for model in _ROUGH_MODELS):
         return None
+    # A step's end passes for a pulse a frame late, and a pulse's end for a step that is early.
+    repeated = _repeated_share(flip_s, expected, moved_s + period_s / 2, lit, pulsed)
+    if repeated < _REPEATED_PULSES if pulsed else repeated > _REPEATED_STEPS:
+        return None
     best = max((best_run(*model) for model in _MODELS), key=lambda lock: lock.nats)
     return best if best.nats > needed else None
+
+
+def _repeated_share(flip_s: Seconds, expected: Levels, edge_s: Seconds, lit: Levels, pulsed: bool) -> float:
+    """How often an edge comes again while the patch stays as it is: near 1 for pulses and 0 for steps."""
+    flip = flip_s.searchsorted(edge_s) - 1
+    repeats = sum(np.count_nonzero(np.diff(flip[lit == kind]) == 1) for kind in (0, 1))
+    # Flips during which the line is silent say nothing.
+    heard = np.zeros(len(flip_s), bool)
+    heard[np.maximum(np.subtract.outer(flip, np.arange(LONGEST_RUN)), 0)] = True
+    stays = (expected[1:] == 1) & (expected[:-1] == 1) if pulsed else expected[1:] == NO_EDGE
+    return float(repeats / max(1, np.count_nonzero(stays & heard[1:])))
 
 
 @numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]

@@ -1,6 +1,7 @@
 import socket
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from rigapp.config.loading import load_profile
@@ -8,7 +9,9 @@ from rigapp.config.profile import Profile
 from rigapp.config.shipped import find
 from rigapp.display.virtual import VirtualScreen
 from rigapp.rig.devices import RigDevices
-from rigapp.rig.preflight import inspect, run_preflight
+from rigapp.rig.preflight import _sync_line, inspect, run_preflight
+from rigapp.session.events import EDGE, FLIP, Event
+from scripts.benchmarks.sync import SAMPLE_RATE_HZ, Faults, simulate
 
 
 def by_name(findings):
@@ -28,6 +31,23 @@ def test_the_line_that_carries_the_code_is_named(tmp_path):
     assert str(tmp_path) in right["disk space"].figure
     assert wrong["sync line"].status == "failed"
     assert "line = 5" in wrong["sync line"].remedy
+
+
+@pytest.mark.parametrize(("real", "written"), [("lcd", "crt"), ("crt", "lcd")])
+def test_the_wrong_kind_of_monitor_is_named(real, written):
+    rig = simulate(60, real, Faults(), 4)
+    flips, edges = np.zeros(len(rig.patch), FLIP), np.zeros(len(rig.edge_s), EDGE)
+    flips["time_s"], flips["patch"] = rig.stamp_s, rig.patch
+    edges["sample"], edges["rising"] = rig.edge_s * SAMPLE_RATE_HZ, rig.rising
+    heard = {
+        "flips": [Event.of_table("flips", flips)],
+        "edges": [Event.of_table("edges", edges)],
+        "clock": [Event.of("clock", epoch=0, sample_rate_hz=SAMPLE_RATE_HZ)],
+    }
+    profile = Profile(display={"kind": written}, sync={"line": 0})
+    finding = _sync_line(profile, {"vsync": True, "refresh_hz": 60}, heard)
+    assert finding.status == "failed"
+    assert f'kind = "{real}"' in finding.remedy
 
 
 def test_every_fault_of_a_broken_rig_is_reported_at_once(tmp_path, monkeypatch):

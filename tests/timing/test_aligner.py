@@ -54,6 +54,16 @@ def test_never_locks_on_another_line(rig_with, hz):
         assert not got.kept.any()
 
 
+@pytest.mark.parametrize("hz", [60, 270])
+def test_steps_never_pass_for_pulses_nor_pulses_for_steps(rig_with, hz):
+    """The end of a step is just where the run's last pulse would be, but for one frame."""
+    rig = rig_with(1200 / hz, hz)
+    true_s, rising = light_edges(rig.light_s[:-1], rig.patch, "lcd" if rig.signal == "crt" else "crt")
+    if rig.signal == "lcd":
+        true_s[~rising] = true_s[rising] + 0.5 / hz
+    assert not run(record(rig, true_s, rising, np.random.default_rng(0)), 0.5).kept.any()
+
+
 def test_names_the_line_that_carries_the_code(rig_with):
     rig = rig_with(3, 60, inverted=True)
     lines = other_lines(rig)
