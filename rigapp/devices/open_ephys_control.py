@@ -16,15 +16,13 @@ _TOPIC = "open ephys"
 _TIMEOUT_S = 5.0
 _MAX_REPLY_BYTES = 65536
 _CHECK_S = 2.0
-#: The last frames' light and responses come after their flips.
-_TAIL_S = 0.5
 
 
 def serve(profile: Profile, address: Address, stop: threading.Event) -> None:
     """Post `ready` once Open Ephys records, or has failed to. A failure is an alert, and the run goes on."""
     if profile.spikes.control_url is None:
         raise RigError('Set spikes.control_url in the profile, for example to "http://127.0.0.1:37497".')
-    with closing(Bus(address, ["command", "block", "state"])) as bus:
+    with closing(Bus(address, ["command", "block", "close"])) as bus:
         remote = _Remote(profile.spikes.control_url, bus)
         try:
             remote.start()
@@ -35,8 +33,6 @@ def serve(profile: Profile, address: Address, stop: threading.Event) -> None:
 
 
 def _follow(bus: Bus, remote: "_Remote", stop: threading.Event) -> None:
-    # The display repeats "finished" until it has taken up the next run.
-    under_way = False
     while not stop.is_set():
         for event in bus.read(0.1):
             fields = event.fields
@@ -45,11 +41,9 @@ def _follow(bus: Bus, remote: "_Remote", stop: threading.Event) -> None:
             if event.kind == "command" and fields["action"] == "start":
                 remote.start()
             elif event.kind == "block":
-                under_way = True
                 remote.mark(f"rigapp block {fields['block'] + 1}: {fields['record']['name']}")
-            elif event.kind == "state" and fields["state"] == "finished" and under_way:
-                under_way = False
-                stop.wait(_TAIL_S)
+            elif event.kind == "close":
+                # It comes however the run ended, and after the last frames' responses.
                 remote.finish()
         remote.check()
 

@@ -48,9 +48,15 @@ def test_it_records_from_before_ready_to_the_end_and_marks_each_block(hub, serve
         bus.post(Event.of("command", action="start"))
         for block, name in enumerate(["grid", 'bars "é"']):
             bus.post(Event.of("block", block=block, record={"name": name}))
-        bus.post(Event.of("state", state="finished", reason="complete"))
+        bus.post(Event.of("close", reason="complete"))
         wait(lambda: server.mode == "ACQUIRE")
     assert server.recorded == ["rigapp block 1: grid", 'rigapp block 2: bars "é"']
+
+
+def test_the_recording_ends_with_a_run_whose_display_never_said_finished(hub, server):
+    with controlling(hub, server.url) as (bus, _):
+        bus.post(Event.of("close", reason="failed"))
+        wait(lambda: server.mode == "ACQUIRE")
 
 
 @pytest.mark.parametrize(("before", "after"), [("IDLE", "ACQUIRE"), ("RECORD", "RECORD")])
