@@ -2,12 +2,15 @@
 
 import math
 import threading
+import time
 from collections import deque
+from collections.abc import Iterable
 from contextlib import closing, suppress
 
 from rigapp.config.profile import Profile
 from rigapp.config.profile.reward import RewardSettings
 from rigapp.devices.pump import Pump
+from rigapp.devices.serial_port import Busy
 from rigapp.devices.valves import Valve
 from rigapp.errors import RigError
 from rigapp.session.bus import Address, Bus
@@ -17,28 +20,48 @@ _WAIT_S = 0.05
 _RETRY_S = 1.0
 #: A reward that comes later than this teaches the wrong thing.
 _LATEST_S = 2.0
+#: On Windows a killed process keeps its port for a moment after it is reported dead.
+_RELEASE_S = 2.0
 
 
 def serve(
-    profile: Profile, address: Address, stop: threading.Event, total: float = 0.0, count: int = 0
+    profile: Profile,
+    address: Address,
+    stop: threading.Event,
+    total: float = 0.0,
+    count: int = 0,
+    given_s: Iterable[tuple[float, float]] = (),
 ) -> None:
     """A device that cannot be opened at the start is a RigError. Later it is an alert, and is tried again.
 
-    `total` and `count` carry on those of a process that died.
+    `total`, `count` and `given_s`, the start and end of each recent reward, are those of a process that died.
     """
     if profile.reward is None:
         raise RigError("The profile has no [reward] table. Add one that names the device and its port.")
-    with closing(Bus(address, ["command"])) as bus, closing(_Rewarder(profile.reward, bus, stop)) as rewarder:
+    limit = RewardLimit(profile.reward)
+    for start_s, end_s in given_s:
+        limit.count(start_s, end_s)
+    with (
+        closing(Bus(address, ["command"])) as bus,
+        closing(_Rewarder(profile.reward, limit, bus, stop)) as rewarder,
+    ):
         bus.post(Event.of("ready", role="reward"))
         rewarder.run(total, count)
 
 
 def shut(settings: RewardSettings) -> None:
     """Shut the valve, or stop the pump, after the reward process has died. RigError if that fails."""
-    try:
-        _open(settings).close()
-    except OSError as error:
-        raise _gone(settings, error) from None
+    deadline_s = now() + _RELEASE_S
+    while True:
+        try:
+            _open(settings).close()
+            return
+        except OSError as error:
+            raise _gone(settings, error) from None
+        except Busy:
+            if now() > deadline_s:
+                raise
+            time.sleep(_WAIT_S)
 
 
 class RewardLimit:
@@ -64,11 +87,11 @@ class RewardLimit:
 
 
 class _Rewarder:
-    def __init__(self, settings: RewardSettings, bus: Bus, stop: threading.Event) -> None:
+    def __init__(self, settings: RewardSettings, limit: RewardLimit, bus: Bus, stop: threading.Event) -> None:
         self._settings = settings
         self._bus = bus
         self._stop = stop
-        self._limit = RewardLimit(settings)
+        self._limit = limit
         self._total, self._count = 0.0, 0
         self._alerted: set[str] = set()
         self._problem = ""

@@ -18,6 +18,10 @@ class NobodyListens(RigError):
     """A socket:// port refused the connection, perhaps only because its server is still starting."""
 
 
+class Busy(RigError):
+    """Another process has the port, perhaps only because it is still being ended."""
+
+
 class SerialPort:
     """A port for this process alone, 8N1. Reading and writing raise OSError once the device has gone."""
 
@@ -93,7 +97,7 @@ def _explain(table: str, name: str, error: Exception) -> RigError:
         )
     # Windows reports a busy port as a PermissionError, and only in the text.
     if number in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
-        return RigError(
+        return Busy(
             f"{where} is busy: another program has it open. Close that program, such as the device's own "
             "software, a serial terminal or another rigapp."
         )

@@ -1,6 +1,7 @@
 """The processes that stay up from one run to the next: display, eye tracker, reward and model rig."""
 
 import socket
+from collections import deque
 from contextlib import ExitStack, closing
 from typing import Any
 
@@ -13,9 +14,14 @@ from rigapp.rig.screens import window_environment
 from rigapp.session.bus import Address, Bus, Hub
 from rigapp.session.events import alert, now
 
+RUN_STOPS = (
+    "The run stops, and what was recorded is whole. Go on with Resume in the console, or `rigapp resume`."
+)
 _HEAR_S = 5.0
+#: A reward process that hangs may have the valve open, and holds the port by which it could be shut.
+_REWARD_STOP_S = 3.0
 _CONSEQUENCES = {
-    "display": "The run stops, and what was recorded is whole. Go on with `rigapp resume`.",
+    "display": RUN_STOPS,
     "gaze": "It is started again, with the profile's calibration. Re-centre if you had.",
     "reward": "The process is started again.",
     "model_rig": "No more spikes will come. Start the rig again.",
@@ -33,6 +39,9 @@ class RigDevices:
         self.profile = with_free_ports(profile)
         self._headless, self._given_address = headless, address
         self._rewarded = {"total": 0.0, "count": 0}
+        self._given_s: deque[tuple[float, float]] = deque(
+            maxlen=profile.reward.max_per_minute if profile.reward else 0
+        )
         self._stack = ExitStack()
 
     def __enter__(self) -> "RigDevices":
@@ -43,8 +52,7 @@ class RigDevices:
                 closing(Bus(self.address, ["display", "alert", "rewarded", "command"]))
             )
             self.processes = stack.enter_context(closing(Processes(self.profile, self.address)))
-            # First, or the gaze reader would report the model rig's going as a pulled cable.
-            stack.callback(self.processes.stop, "gaze")
+            stack.callback(self.close_ports)
             self._start(screen)
             # It was posted before `ready`, but comes by another connection.
             early, deadline = self._bus.read(), now() + _HEAR_S
@@ -58,8 +66,8 @@ class RigDevices:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.poll()
-        self._stack.close()
+        with self._stack:
+            self.poll()
 
     @property
     def display_alive(self) -> bool:
@@ -70,21 +78,35 @@ class RigDevices:
         for event in self._bus.read():
             if event.kind == "rewarded" or event.fields.get("action") == "start":
                 self._rewarded = {key: event.fields.get(key, 0) for key in self._rewarded}
+            if event.kind == "rewarded":
+                self._given_s.append((event.fields["time_s"], now()))
         for ended in self.processes.exits():
-            valve = self._shut_valve() if ended.role == "reward" else ""
-            consequence = _CONSEQUENCES[ended.role]
-            carried = self._rewarded if ended.role == "reward" else {}
+            valve, carried, consequence = "", {}, _CONSEQUENCES[ended.role]
+            if ended.role == "reward":
+                valve = f"{self._shut_valve()} "
+                # It may have died in the middle of one more.
+                self._given_s.append((now(), now()))
+                carried = {**self._rewarded, "given_s": list(self._given_s)}
             if ended.role in ("gaze", "reward") and not self.processes.restart(ended.role, **carried):
                 consequence = "It keeps failing, and is not started again. Stop the run and check the device."
             self._bus.post(alert(f"{ended.role} process", "error", f"{ended.message} {valve}{consequence}"))
+
+    def close_ports(self) -> None:
+        """Stop reward and gaze: before the model rig, whose going they would report as a pulled cable."""
+        for ended in self.processes.stop("reward", patience_s=_REWARD_STOP_S):
+            # One that refused to start never opened the valve.
+            if not ended.refused:
+                message = f"The reward process did not stop as asked. {self._shut_valve()}"
+                self._bus.post(alert("reward process", "error", message))
+        self.processes.stop("gaze")
 
     def _shut_valve(self) -> str:
         assert self.profile.reward
         try:
             shut(self.profile.reward)
         except RigError as error:
-            return f"The valve could not be shut: shut it by hand. {error} "
-        return "The valve is shut. "
+            return f"The valve could not be shut: shut it by hand. {error}"
+        return "The valve is shut."
 
     def _start(self, screen: dict[str, str]) -> None:
         profile, processes = self.profile, self.processes

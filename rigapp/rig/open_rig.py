@@ -27,7 +27,6 @@ from rigapp.session.events import Event, alert
 from rigapp.session.folder import default_folder
 
 _T = TypeVar("_T")
-_READERS = ("gaze", "reward")
 
 
 class OpenRig:
@@ -165,9 +164,9 @@ class OpenRig:
         self._close_run()
         self._lower_hand()
         if self._devices:
-            # First, or they would report the model rig's ports as lost. Their faults end with them.
-            self._devices.processes.stop(*_READERS)
-            for topic in _READERS:
+            self._devices.close_ports()
+            # Their faults end with them.
+            for topic in ("gaze", "reward"):
                 self._bus.post(alert(topic, "ok", "The rig is closed."))
         self._devices = self._profile = self.rig = None
         self._rig_stack.close()

@@ -73,7 +73,7 @@ def resumption(session: Session, folder: Path, seconds: float | None) -> Plan:
     done = {end["block"] for end in session.events("block_end") if end["reason"] != "stopped"}
     left = [block for block in range(header.first_block, len(protocol.blocks)) if block not in done]
     if not left:
-        raise RigError(f"{session.path} ran to its end, so there is nothing to resume. Use `rigapp run`.")
+        raise RigError(f"{session.path} ran to its end, so there is nothing to resume. Start a new run.")
     sources = {path.name: path for path in (session.path / "inputs").glob("protocol.*")}
     return Plan(
         protocol, folder, sources, header.subject, seconds, header.overrides, left[0], session.path.resolve()

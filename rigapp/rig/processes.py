@@ -43,7 +43,7 @@ class _Child:
     log: IO[bytes]
     process: "subprocess.Popen[bytes]"
     restarts_s: list[float] = field(default_factory=list)
-    #: Its end is known or was asked for. Not kept by process id, which Windows soon gives out again.
+    #: Its end has been reported. Not kept by process id, which Windows soon gives out again.
     accounted_for: bool = False
 
 
@@ -71,6 +71,11 @@ class Processes:
 
     def __contains__(self, role: str) -> bool:
         return role in self._children and self._children[role].process.poll() is None
+
+    @property
+    def starting(self) -> list[str]:
+        """The roles that have not said yet that they are ready."""
+        return [role for role in self._children if role not in self._ready]
 
     def start(self, role: str, environment: Mapping[str, str] | None = None, **arguments: Any) -> None:
         orders = {
@@ -108,11 +113,12 @@ class Processes:
                 raise RigError(ended.message)
             if now() > deadline:
                 raise RigError(
-                    f"The {_name(waiting[0])} did not start in {_START_S:.0f} s. Try `rigapp check`."
+                    f"The {_name(waiting[0])} did not start in {_START_S:.0f} s. "
+                    "Try the pre-flight: Check in the console, or `rigapp check --profile`."
                 )
 
     def exits(self, roles: Iterable[str] | None = None) -> list[Exit]:
-        """The processes that have ended since the last call, and were not told to."""
+        """The processes that have ended since the last call, and not within `stop`."""
         found = []
         for role in self._children if roles is None else roles:
             child = self._children[role]
@@ -121,19 +127,18 @@ class Processes:
                 found.append(Exit(role, code, _cause(role, code, _text(child.log))))
         return found
 
-    def stop(self, *roles: str) -> None:
-        """Ask these roles, or all, to stop, and end those that do not."""
-        children = [child for role, child in self._children.items() if not roles or role in roles]
-        for child in children:
-            child.accounted_for = True
-        deadline = now() + _STOP_S
-        while running := [child for child in children if child.process.poll() is None]:
+    def stop(self, *roles: str, patience_s: float = _STOP_S) -> list[Exit]:
+        """Ask these roles, or all, to stop, and end those that do not. Returns those that did not end well."""
+        children = {role: child for role, child in self._children.items() if not roles or role in roles}
+        deadline = now() + patience_s
+        while running := [child for child in children.values() if child.process.poll() is None]:
             # Repeated, since a process that is still starting does not listen yet.
             self._bus.post(Event.of("quit", tokens=[child.orders["token"] for child in running]))
             if now() > deadline:
                 running[0].process.kill()
             with suppress(subprocess.TimeoutExpired):
                 running[0].process.wait(0.1)
+        return [ended for ended in self.exits(children) if ended.code]
 
     def save_logs(self, folder: Path) -> None:
         """Keep what crashed processes printed."""

@@ -14,11 +14,8 @@ from rigapp.rig.processes import Exit
 from rigapp.rig.supervision import Supervision
 from rigapp.session import folder
 from rigapp.session.bus import Address
-from rigapp.session.events import Event, alert, now
+from rigapp.session.events import alert
 from rigapp.session.journal import Journal
-
-#: How long the model rig's last messages get to reach the recorder.
-_TAIL_S = 1.0
 
 
 class Replay(Supervision):
@@ -40,7 +37,6 @@ class Replay(Supervision):
         self._session, self._speed, self._simulate, self._hold = session, speed, simulate, hold
         self._scratch = None if out or not simulate else Path(tempfile.mkdtemp(prefix="rigapp-replay-"))
         self._out = out or self._scratch
-        self._due_s = 0.0
         super().__init__(
             _simulated(session.profile, cells) if simulate else session.profile,
             address,
@@ -60,10 +56,7 @@ class Replay(Supervision):
             self._owns_folder = True
         if self._simulate:
             self.processes.start("model_rig")
-            self.processes.start("worker", folder=where, mode="simulate")
-            self.processes.wait_ready(["model_rig", "worker"])
-            self.processes.start("recorder", folder=where)
-            self.processes.wait_ready(["recorder"])
+            self._start_recording("simulate")
         else:
             if self._out:
                 with closing(Journal(source / folder.JOURNAL)) as journal:
@@ -87,24 +80,12 @@ class Replay(Supervision):
     def _died(self, ended: Exit) -> None:
         if ended.code or self.phase == "running":
             self.bus.post(alert(ended.role, "error", f"{ended.message} The replay stops."))
-            self.reason = "failed"
             self._end("failed")
 
     def _end(self, reason: str) -> None:
-        self.reason, self._due_s = self.reason or reason, now() + _TAIL_S
         if self._simulate:
             self.processes.stop("player")
-            self.phase = "closing"
-        else:
-            self.phase = "mapping" if self.reason == "complete" else "done"
-
-    def _advance(self) -> None:
-        if self.phase == "closing" and now() > self._due_s:
-            self.bus.post(Event.of("close", reason=self.reason))
-            if "recorder" not in self.processes:
-                self.phase = "mapping"
-        if self.phase == "mapping" and self._simulate:
-            self.bus.post(Event.of("journal_ended"))
+        super()._end(reason)
 
     def _close(self) -> None:
         super()._close()

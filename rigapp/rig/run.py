@@ -1,8 +1,9 @@
 """One run of a protocol on a rig that is already up."""
 
+import math
 from typing import Any
 
-from rigapp.rig.devices import RigDevices
+from rigapp.rig.devices import RUN_STOPS, RigDevices
 from rigapp.rig.plan import Plan
 from rigapp.rig.processes import Exit
 from rigapp.rig.supervision import Supervision
@@ -11,8 +12,6 @@ from rigapp.session.events import Event, alert, now
 
 #: Grey before the first block, so that its first frames have edges on both sides.
 _LEAD_S = 0.5
-#: Grey after the last, while its spikes and edges arrive.
-_TAIL_S = 1.0
 #: A display that takes longer than this to obey `stop` is given up on.
 _HUNG_S = 10.0
 
@@ -27,11 +26,7 @@ class Run(Supervision):
         )
         self._devices, self._plan, self._opening = devices, plan, opening
         self._started = self._heard_start = False
-        self._due_s = self._stopped_s = float("inf")
-
-    def stop(self, reason: str = "stopped") -> None:
-        super().stop(reason)
-        self._stopped_s = min(self._stopped_s, now())
+        self._start_at_s = self._stopped_s = math.inf
 
     def _begin(self) -> None:
         plan = self._plan
@@ -49,21 +44,17 @@ class Run(Supervision):
             self.processes.wait_ready(["open_ephys_control"])
         folder.create(plan.folder, header, plan.sources)
         self._owns_folder = True
-        where = str(plan.folder.resolve())
-        self.processes.start("worker", folder=where, mode="live")
-        self.processes.wait_ready(["worker"], self._devices.poll)
-        self.processes.start("recorder", folder=where)
-        self.processes.wait_ready(["recorder"], self._devices.poll)
+        self._start_recording("live", self._devices.poll)
         for event in (*self._devices.alerts, *self._opening):
             self.bus.post(event)
-        self._due_s = now() + _LEAD_S
+        self._start_at_s = now() + _LEAD_S
 
     def _hear(self, kind: str, fields: dict[str, Any]) -> None:
         if kind == "command" and fields["action"] == "stop":
-            # A console tells the display itself, and must get its run back from one that hangs.
+            # From `stop` or from a console. Either must get its run back from a display that hangs.
             self._stopped_s = min(self._stopped_s, now())
             if not self._started:
-                self.reason = self.reason or "stopped"
+                self._give_reason("stopped")
         if kind != "state" or self.phase != "running":
             return
         # Until the display has taken up this run, "finished" is still about the last one.
@@ -75,37 +66,25 @@ class Run(Supervision):
         if ended.role != "recorder":
             self.bus.post(alert(ended.role, "error", f"{ended.message} Check that Open Ephys still records."))
         elif ended.code or self.phase == "running":
-            advice = "The run stops, and what was recorded is whole. Go on with `rigapp resume`."
-            self.bus.post(alert("recorder", "error", f"{ended.message} {advice}"))
+            self.bus.post(alert("recorder", "error", f"{ended.message} {RUN_STOPS}"))
             self.stop("failed")
 
     def _advance(self) -> None:
         self._devices.poll()
-        if self.phase == "running":
-            if not self._devices.display_alive:
-                self._end("failed")
-            elif now() - self._stopped_s > _HUNG_S:
-                message = "The display does not answer. What was recorded is whole. Start rigapp again."
-                self.bus.post(alert("display process", "error", message))
-                self._end("failed")
-            elif self.reason and not self._started:
-                self._end(self.reason)
-            elif not self._started and now() > self._due_s:
-                plan, self._started = self._plan, True
-                what = {"protocol": plan.protocol.model_dump(mode="json"), "first_block": plan.first_block}
-                self.bus.post(Event.of("command", action="start", seconds=plan.seconds, **what))
-        elif self.phase == "closing" and now() > self._due_s:
-            self.bus.post(Event.of("close", reason=self.reason))
-            self._due_s = now() + 0.2
-            if "recorder" not in self.processes:
-                self.phase = "mapping"
-        if self.phase == "mapping":
-            # A recorder that was killed wrote no `end`, so the worker has to be told.
-            self.bus.post(Event.of("journal_ended"))
-
-    def _end(self, reason: str) -> None:
-        self.reason = reason if reason == "failed" else self.reason or reason
-        self.phase, self._due_s = "closing", now() + _TAIL_S
+        if self.phase != "running":
+            return
+        if not self._devices.display_alive:
+            self._end("failed")
+        elif now() - self._stopped_s > _HUNG_S:
+            message = "The display does not answer. What was recorded is whole. Start rigapp again."
+            self.bus.post(alert("display process", "error", message))
+            self._end("failed")
+        elif self.reason and not self._started:
+            self._end(self.reason)
+        elif not self._started and now() > self._start_at_s:
+            plan, self._started = self._plan, True
+            what = {"protocol": plan.protocol.model_dump(mode="json"), "first_block": plan.first_block}
+            self.bus.post(Event.of("command", action="start", seconds=plan.seconds, **what))
 
     def _close(self) -> None:
         if self.phase == "running":

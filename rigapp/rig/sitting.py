@@ -41,6 +41,7 @@ def run_protocol(
         terminal.follow(run, viewer)
         _conclude(run, viewer, plan.folder)
         if viewer and linger and not headless and run.reason == "complete" and _attended():
+            devices.close_ports()
             devices.processes.stop()
             _wait_until_closed(run, viewer)
 

@@ -1,6 +1,8 @@
 """What a live run and a replay share: a session's processes, and the worker that follows its journal."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +16,10 @@ from rigapp.session.journal import seal
 
 _Self = TypeVar("_Self", bound="Supervision")
 _ANNOUNCE_S = 0.5
+#: How long recording goes on after the stimulus, while its last spikes and edges arrive.
+_TAIL_S = 1.0
+_CLOSE_AGAIN_S = 0.2
+_FAILURES = ("disk", "failed")
 
 
 class Supervision(ABC):
@@ -33,7 +39,8 @@ class Supervision(ABC):
         self._about = about
         self._announced_s = -_ANNOUNCE_S
         self._mapped = self._revived_to_finish = False
-        self._owns_folder = False
+        self._owns_folder = self._records = False
+        self._close_at_s = math.inf
         self._stack = ExitStack()
 
     def __enter__(self: _Self) -> _Self:
@@ -51,14 +58,13 @@ class Supervision(ABC):
 
     @property
     def failed(self) -> bool:
-        return self.reason in ("disk", "failed")
+        return self.reason in _FAILURES
 
     def stop(self, reason: str = "stopped") -> None:
         """End the stimulus. All that was recorded is kept and mapped."""
         if self.phase == "running":
             self.bus.post(Event.of("command", action="stop"))
-        if self.reason is None or reason in ("disk", "failed"):
-            self.reason = reason
+        self._give_reason(reason)
 
     def poll(self, timeout_s: float = 0.05) -> None:
         for event in self.bus.read(timeout_s):
@@ -79,12 +85,45 @@ class Supervision(ABC):
             else:
                 self._died(ended)
         self._advance()
-        if self.phase == "mapping" and (self._mapped or "worker" not in self.processes):
-            self.phase = "done"
+        self._wind_down()
         if now() - self._announced_s > _ANNOUNCE_S:
             self._announced_s = now()
             state = {"phase": self.phase, "reason": self.reason, "alerts": list(self.alerts.values())}
             self.bus.post(Event.of("run", folder=str(self.folder), **state, **self._about))
+
+    def _start_recording(self, mode: str, meanwhile: Callable[[], None] = lambda: None) -> None:
+        """The worker first, so that it has no backlog to begin with."""
+        where, self._records = str(self.folder.resolve()), True
+        self.processes.start("worker", folder=where, mode=mode)
+        self.processes.wait_ready(self.processes.starting, meanwhile)
+        self.processes.start("recorder", folder=where)
+        self.processes.wait_ready(["recorder"], meanwhile)
+
+    def _give_reason(self, reason: str) -> None:
+        """The first reason stands, unless something fails after it."""
+        if self.reason is None or reason in _FAILURES:
+            self.reason = reason
+
+    def _end(self, reason: str) -> None:
+        """The stimulus is over."""
+        self._give_reason(reason)
+        if self._records:
+            self.phase, self._close_at_s = "closing", now() + _TAIL_S
+        else:
+            self.phase = "mapping" if self.reason == "complete" else "done"
+
+    def _wind_down(self) -> None:
+        if self.phase == "closing" and now() > self._close_at_s:
+            self.bus.post(Event.of("close", reason=self.reason))
+            self._close_at_s = now() + _CLOSE_AGAIN_S
+            if "recorder" not in self.processes:
+                self.phase = "mapping"
+        if self.phase == "mapping":
+            if self._records:
+                # A recorder that was killed wrote no `end`, so the worker has to be told.
+                self.bus.post(Event.of("journal_ended"))
+            if self._mapped or "worker" not in self.processes:
+                self.phase = "done"
 
     def _revive_worker(self, ended: Exit) -> None:
         self._mapped = False
@@ -120,6 +159,5 @@ class Supervision(ABC):
     def _died(self, ended: Exit) -> None:
         """Deal with the end of a process other than the worker."""
 
-    @abstractmethod
-    def _advance(self) -> None:
-        """Go on to the next phase when it is time."""
+    def _advance(self) -> None:  # noqa: B027
+        """Do what depends on time and not on an event."""

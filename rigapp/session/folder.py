@@ -103,7 +103,8 @@ def create(folder: Path, header: Header, sources: Mapping[str, Path]) -> None:
                 shutil.copyfile(path, folder / "inputs" / name)
     except (OSError, sqlite3.Error) as error:
         cause = error.strerror if isinstance(error, OSError) else error
-        raise RigError(f"{folder} cannot be written ({cause}). Choose another --out.") from None
+        remedy = "Start rigapp in another folder, or give the command another --out."
+        raise RigError(f"{folder} cannot be written ({cause}). {remedy}") from None
 
 
 def discard_if_empty(folder: Path) -> None:
@@ -121,7 +122,7 @@ def read_header(folder: Path) -> Header:
     path = folder / HEADER
     if not path.is_file():
         problem = f"has no {HEADER}" if folder.exists() else "does not exist"
-        raise RigError(f"{folder} {problem}. Give the session folder that `rigapp run` wrote.")
+        raise RigError(f"{folder} {problem}. Choose the folder that a run left.")
     try:
         fields = json.loads(path.read_bytes())
         if fields["format_version"] > FORMAT_VERSION:

@@ -67,6 +67,20 @@ def test_stopping_shuts_an_open_valve_and_so_does_the_supervisor(hub):
         until(lambda: valve.heard == b"\0\0\1\0\0\0\0")
 
 
+def test_the_supervisor_waits_for_the_port_of_a_process_that_is_being_killed(monkeypatch):
+    denials, really_open = ["could not open port 'COM4': PermissionError(13)"] * 2, serial.serial_for_url
+
+    def open_port(*arguments, **keys):
+        if denials:
+            raise serial.SerialException(denials.pop())
+        return really_open(*arguments, **keys)
+
+    monkeypatch.setattr(serial, "serial_for_url", open_port)
+    with closing(Device()) as valve:
+        shut(profile(valve.url, device="arduino").reward)
+        until(lambda: valve.heard == b"\0\0")
+
+
 def test_a_held_key_gives_one_reward(hub):
     with running(serve, profile("loop://", min_interval_s=100), hub) as role:
         for _ in range(10):

@@ -1,8 +1,9 @@
 """The supervisor's decisions, with no more of a rig than each needs."""
 
-from contextlib import closing
+from contextlib import closing, contextmanager
 from types import SimpleNamespace
 
+import psutil
 import pytest
 
 from rigapp.config.loading import load_profile, load_protocol
@@ -14,7 +15,7 @@ from rigapp.rig.devices import RigDevices
 from rigapp.rig.plan import Plan
 from rigapp.session.bus import Bus
 from rigapp.session.events import Event
-from tests.devices.serial_rig import free_url
+from tests.devices.serial_rig import Device, free_url, until
 from tests.rig.waiting import wait_for, wait_until
 
 
@@ -45,9 +46,55 @@ def test_a_valve_that_cannot_be_shut_is_named_also_when_its_process_is_given_up(
     assert "is not started again" in message
 
 
+@contextmanager
+def rewarding(hub, monkeypatch, **keys):
+    """A rig that has only its reward process, the far end of its port, and a bus."""
+
+    def start(devices, _):
+        devices.processes.start("reward")
+        devices.processes.wait_ready(["reward"])
+
+    monkeypatch.setattr(RigDevices, "_start", start)
+    monkeypatch.setattr("rigapp.rig.devices._HEAR_S", 0)
+    monkeypatch.setattr("rigapp.rig.devices.has_screen", lambda: True)
+    with closing(Device()) as valve, closing(Bus(hub.address, ["rewarded", "ready", "alert"])) as bus:
+        settings = {"device": "arduino", "port": valve.url, "boot_s": 0, "min_interval_s": 0, **keys}
+        with RigDevices(Profile(reward=settings), address=hub.address) as devices:
+            yield devices, valve, bus
+
+
+def reward_processes():
+    """On Windows there are two: the environment's launcher, and Python."""
+    return [child for child in psutil.Process().children(True) if child.cmdline()[-1:] == ["reward"]]
+
+
+def test_a_restarted_reward_process_keeps_to_the_cap_on_a_minute(hub, monkeypatch):
+    with rewarding(hub, monkeypatch, max_per_minute=3, open_ms=5) as (devices, valve, bus):
+        for _ in range(3):
+            bus.post(Event.of("command", action="reward"))
+            wait_for(bus, "rewarded")
+        reward_processes()[0].kill()
+        wait_until(lambda: any(event.kind == "ready" for event in bus.read(0.05)), devices.poll)
+        bus.post(Event.of("command", action="reward"))
+        wait_for(bus, "alert", lambda fields: "max_per_minute" in fields["message"])
+        assert valve.heard.count(1) == 3
+
+
+def test_a_reward_process_that_hangs_at_the_end_leaves_the_valve_shut(hub, monkeypatch):
+    monkeypatch.setattr("rigapp.rig.devices._REWARD_STOP_S", 0.1)
+    with rewarding(hub, monkeypatch, open_ms=10_000, max_open_ms=10_000) as (devices, valve, bus):
+        bus.post(Event.of("command", action="reward"))
+        until(lambda: valve.heard.endswith(b"\1"))
+        for process in reward_processes():
+            process.suspend()
+        devices.close_ports()
+        assert "The valve is shut" in wait_for(bus, "alert")["message"]
+        until(lambda: valve.heard.endswith(b"\0"))
+
+
 def test_a_consoles_stop_ends_a_run_whose_display_hangs(hub, monkeypatch, tmp_path):
     monkeypatch.setattr(run, "_HUNG_S", 0.1)
-    monkeypatch.setattr(run.Run, "_begin", lambda self: setattr(self, "_due_s", 0.0))
+    monkeypatch.setattr(run.Run, "_begin", lambda self: setattr(self, "_start_at_s", 0.0))
     devices = SimpleNamespace(
         profile=Profile(), display={}, address=hub.address, display_alive=True, poll=lambda: None
     )
