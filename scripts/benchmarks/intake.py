@@ -2,21 +2,30 @@
 
 A publisher in another process sends the target load for five seconds, and every spike is checked.
 Rates are per second of the subscriber's processor time, which includes libzmq's thread.
+The same load then goes through the real recorder, and is read back from the journal.
 """
 
 import json
 import multiprocessing
+import tempfile
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import zmq
 
+from rigapp.config.profile import Profile
 from rigapp.config.profile.spikes import SourceName, SpikeSettings
 from rigapp.devices.sources import open_source
+from rigapp.rig.processes import Processes
+from rigapp.session.bus import Bus, Hub
+from rigapp.session.events import Event
+from rigapp.session.folder import JOURNAL
+from rigapp.session.journal import Journal
 from rigapp.simulate.amplifier import Burst
 from rigapp.simulate.wire import Wire
 
@@ -43,7 +52,7 @@ LOADS = (
 
 
 def publish(load: Load, pipe: Connection) -> None:
-    """Send the load in real time to each of two subscribers, with libzmq's usual queue of 1,000 messages."""
+    """Send the load in real time to each of three subscribers, with libzmq's usual queue of 1,000 messages."""
     random, wire = np.random.default_rng(1), Wire(load.source, RATE_HZ, 0, load.raw)
     n, bursts, total = load.target * BURST_SAMPLES // RATE_HZ, [], 0
     for first in range(0, SECONDS * RATE_HZ, BURST_SAMPLES):
@@ -52,7 +61,7 @@ def publish(load: Load, pipe: Connection) -> None:
             wire.messages(Burst(0, first, BURST_SAMPLES, *spikes, np.array([first]), np.array([True])))
         )
         total += int(spikes[0].sum())
-    for _ in range(2):
+    for _ in range(3):
         with zmq.Context() as context, context.socket(zmq.XPUB) as socket:
             socket.bind("tcp://127.0.0.1:*")
             pipe.send((socket.getsockopt_string(zmq.LAST_ENDPOINT), sum(map(len, bursts)), total))
@@ -98,6 +107,31 @@ def with_bare_loop(load: Load, address: str, n_messages: int) -> tuple[int, int]
     return received, total
 
 
+def with_recorder(load: Load, pipe: Connection) -> int:
+    """The spikes that are missing from the journal."""
+    address, n_messages, expected = pipe.recv()
+    spikes = {"source": load.source, "address": address, "sample_rate_hz": RATE_HZ}
+    profile = Profile.model_validate({"spikes": spikes})
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        hub = stack.enter_context(closing(Hub()))
+        bus = stack.enter_context(closing(Bus(hub.address, ["intake"])))
+        with closing(Processes(profile, hub.address)) as processes:
+            processes.start("recorder", folder=folder)
+            processes.wait_ready(["recorder"])
+            before, received = -1, 0
+            while before < received < n_messages:
+                before, received = received, bus.read(TIMEOUT_MS / 1000)[-1].fields["counts"]["messages"]
+            bus.post(Event.of("close", reason="complete"))
+        pipe.send(None)
+        journal = stack.enter_context(closing(Journal(Path(folder) / JOURNAL)))
+        samples = np.concatenate([row.event.table["sample"] for row in journal.rows(kinds=["spikes"])])
+    missing = load.target * SECONDS - len(samples)
+    if not missing and samples.sum() != expected:
+        raise SystemExit(f"{load.title}: the spikes in the journal are not those sent.")
+    return missing
+
+
 def measure(
     load: Load, pipe: Connection, subscriber: Callable[[Load, str, int], tuple[int, int]]
 ) -> tuple[float, int]:
@@ -113,16 +147,20 @@ def measure(
 
 
 def main() -> None:
-    print("| Format | Spikes/s sent | Messages lost | Spikes/s of one core | Bare loop | Ratio |")
-    print("|---|---|---|---|---|---|")
+    print(
+        "| Format | Spikes/s sent | Messages lost | Spikes/s of one core | Bare loop | Ratio "
+        "| Missing from the journal |\n|---|---|---|---|---|---|---|"
+    )
     context = multiprocessing.get_context("spawn")
     for load in LOADS:
         ours, theirs = context.Pipe()
         publisher = context.Process(target=publish, args=(load, theirs), daemon=True)
         publisher.start()
         (rate, lost), (bare, _) = measure(load, ours, with_rigapp), measure(load, ours, with_bare_loop)
+        missing = with_recorder(load, ours)
         publisher.join()
-        print(f"| {load.title} | {load.target:,} | {lost} | {rate:,.0f} | {bare:,.0f} | {rate / bare:.2f} |")
+        rates = f"{rate:,.0f} | {bare:,.0f} | {rate / bare:.2f}"
+        print(f"| {load.title} | {load.target:,} | {lost} | {rates} | {missing} |", flush=True)
 
 
 if __name__ == "__main__":

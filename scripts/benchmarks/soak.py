@@ -10,7 +10,6 @@ import psutil
 
 from rigapp import open_session
 from rigapp.online.mapper import Mapper
-from rigapp.simulate.cell_sets import DEFAULT_CELLS
 from scripts.benchmarks.dry_rig import DryRig
 from scripts.benchmarks.whole_rig import noise, simulated, watched
 
@@ -43,12 +42,10 @@ def whole_rig(minutes: float, folder: Path) -> None:
 
 
 def full_speed(hours: float, folder: Path) -> None:
-    """Two cells at 60 Hz. The sample counter passes 2**32, and the maps are settled every second."""
+    """The sample counter passes 2**32, and the maps are settled every second."""
     clock = {"clock_offset_s": 2**32 / 30_000 - 1800 * hours}
-    profile = simulated("simulated-awake", 60, faults=FAULTS, eye={"rate_hz": 120}, **clock)
-    DryRig(noise(3600 * hours, 16), profile, DEFAULT_CELLS[:2], late=0.01, tick_s=1.0).record(
-        folder, live=False
-    )
+    profile = simulated("simulated-awake", faults=FAULTS, **clock)
+    DryRig(noise(3600 * hours, 16, 2, 16), profile, late=0.01, tick_s=1.0).record(folder, live=False)
     session, process = open_session(folder), psutil.Process()
     mapper, settled_s, eighths = Mapper(session.profile, keep_responses=True), 0.0, 1
     print("| Hours | Memory (MB) | Open files | Update time (ms a second of recording) |\n|---|---|---|---|")
