@@ -43,6 +43,11 @@ def usable_counts(
     return bins, counts
 
 
+def causal(lags: range) -> range:
+    """Those from 0 on."""
+    return range(max(lags[0], 0), lags[-1] + 1)
+
+
 def jackknife_error(estimates: NDArray[Any]) -> NDArray[np.float64]:
     """The standard error, from estimates (fold, ...) that each left one fold out."""
     return np.asarray(np.std(estimates, axis=0) * np.sqrt(len(estimates) - 1))

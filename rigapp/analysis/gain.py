@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal, stats
 
-from rigapp.analysis.estimates import MIN_SPIKES, Estimate, jackknife_error, usable_counts
+from rigapp.analysis.estimates import MIN_SPIKES, Estimate, causal, jackknife_error, usable_counts
 from rigapp.analysis.recording import Recording
 from rigapp.analysis.volterra import Series, fresh_bins, regress, single_input, spacing
 from rigapp.errors import RigError
@@ -28,7 +28,7 @@ def gain_against_bandwidth(recording: Recording, unit: int, lags: range) -> Esti
     usable, counts = usable_counts(recording, unit, lags)
     if recording.block is None:
         raise RigError("gain needs two or more blocks of different bandwidth")
-    window = range(max(lags[0], 0), lags[-1] + 1)
+    window = causal(lags)
     bins = np.concatenate(
         [
             fresh_bins(recording, usable[recording.block[usable] == block])[0]
@@ -42,7 +42,7 @@ def gain_against_bandwidth(recording: Recording, unit: int, lags: range) -> Esti
     if len(cutoffs) < 2:
         raise RigError(f"every block has the cut-off {cutoffs[0]:g} Hz, and gain needs two or more")
     series = Series.of(values, window, width := spacing(window, recording.bin_s))
-    lags_s = (np.array(series.lags) + (width - 1) / 2) * recording.bin_s
+    lags_s = series.centres * recording.bin_s
     # The integral of |H(f)|^2 over -band..band, as a share of the sampled band, is h1' common h1.
     band_hz = min(_COMMON_SHARE * cutoffs[0], 0.5 / (width * recording.bin_s))
     common = 2 * band_hz * width * recording.bin_s * np.sinc(2 * band_hz * (lags_s[:, None] - lags_s))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rigapp.analysis.estimates import causal
 from rigapp.analysis.recording import Recording
 
 _CHUNK_VALUES = 2**22
@@ -72,12 +73,12 @@ def strongest_patch(
     recording: Recording, bins: NDArray[np.int64], counts: NDArray[np.float64], lags: range, max_size: int
 ) -> Patch:
     """All checks at the lags from 0 on or, if those are over `max_size`, the box that matters most."""
-    causal = range(max(lags[0], 0), lags[-1] + 1)
+    window = causal(lags)
     frames = recording.stimulus
     mean = frames.mean(axis=0, dtype=np.float64).astype(np.float32)
-    low, high = [0, 0, 0], [len(causal), *frames.shape[1:3]]
-    if len(causal) * mean.size > max_size:
-        drive = _drive(frames, mean, bins, counts, causal)
+    low, high = [0, 0, 0], [len(window), *frames.shape[1:3]]
+    if len(window) * mean.size > max_size:
+        drive = _drive(frames, mean, bins, counts, window)
         channels = math.prod(frames.shape[3:])
         # Peel off the face that shows the least drive for its size, until the box is small enough.
         while math.prod(np.subtract(high, low)) * channels > max(max_size, channels):
@@ -87,10 +88,10 @@ def strongest_patch(
             low[axis], high[axis] = low[axis] + (end == 0), high[axis] - (end == -1)
     rows, columns = slice(low[1], high[1]), slice(low[2], high[2])
     stimulus = (frames[:, rows, columns] - mean[rows, columns]) * np.float32(recording.layout.scale)
-    lag_slice = slice(low[0] + causal[0] - lags[0], high[0] + causal[0] - lags[0])
+    lag_slice = slice(low[0] + window[0] - lags[0], high[0] + window[0] - lags[0])
     return Patch(
         stimulus.reshape(len(frames), -1),
-        causal[low[0] : high[0]],
+        window[low[0] : high[0]],
         (lag_slice, rows, columns),
         (len(lags), *mean.shape),
     )

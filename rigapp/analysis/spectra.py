@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from rigapp.analysis.estimates import usable_counts
+from rigapp.analysis.estimates import causal, usable_counts
 from rigapp.analysis.recording import Recording
 from rigapp.analysis.volterra import single_input
 from rigapp.errors import RigError
@@ -42,7 +42,7 @@ class Signals:
             raise RigError(f"the recording is shorter than {_LEAST_DURATION_S:g} s")
         rest = counts / recording.bin_s, recording.segments(), recording.bin_s
         if recording.layout.kind == "phase":
-            values, chosen = single_input(recording, bins, counts, range(max(lags[0], 0), lags[-1] + 1))
+            values, chosen = single_input(recording, bins, counts, causal(lags))
             return cls(values[:, None], 1.0, (1, 1), *rest, chosen)
         layout = recording.layout
         return cls(recording.stimulus.reshape(len(counts), -1), layout.scale, layout.shape, *rest, {})

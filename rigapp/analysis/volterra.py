@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rigapp.analysis.estimates import Estimate, usable_counts
+from rigapp.analysis.estimates import Estimate, causal, usable_counts
 from rigapp.analysis.patch import strongest_patch
 from rigapp.analysis.recording import Recording
 from rigapp.analysis.repeats import averaged, repeat_index
@@ -41,6 +41,11 @@ class Series:
             raise RigError("the stimulus is constant")
         smooth = np.convolve((values - values.mean()) / unit, np.full(width, 1 / width))[: len(values)]
         return cls(smooth, range(window[0], window[-1] + 2 - width, width), unit)
+
+    @property
+    def centres(self) -> Floats:
+        """The middle of each coefficient's lags, in bins."""
+        return np.array(self.lags) + (self.lags.step - 1) / 2
 
     def terms(self, bins: Bins) -> Floats:
         """(bin, term): 1, the first-order terms, the upper triangle."""
@@ -145,7 +150,7 @@ def volterra_kernels(
     `prediction_r` is for the single counts of the last eighth, from a fit to the rest.
     """
     usable, counts = usable_counts(recording, unit, lags)
-    window = range(max(lags[0], 0), lags[-1] + 1)
+    window = causal(lags)
     if window_s is not None:
         first, stop = (round(edge_s / recording.bin_s) for edge_s in window_s)
         window = range(max(window[0], first), min(window.stop, stop))
@@ -189,7 +194,7 @@ def volterra_kernels(
             **(curves if frozen else {}),
             **chosen,
         },
-        {"h_lags_s": (np.array(series.lags) + (width - 1) / 2) * recording.bin_s},
+        {"h_lags_s": series.centres * recording.bin_s},
     )
 
 

@@ -1,11 +1,10 @@
 """The table of fields: a CSV file with one row a unit."""
 
 import csv
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from rigapp.analysis.fields import Field, fit_fields
+from rigapp.analysis.fields import fit_fields
 from rigapp.analysis.maps import Maps
 from rigapp.analysis.quality import Quality
 from rigapp.errors import RigError
@@ -18,13 +17,13 @@ _MEASURES = (*_LENGTHS, "envelope_deg", "latency_s", "orientation_deg", "directi
 _EXTRAS = ("f1_over_f0", "spontaneous_hz", "development_s", "peak_s", "decay_s", "phase0_cycles")
 
 
-def write_field_table(path: Path, maps: Maps, fields: Sequence[Field] | None = None) -> None:
-    """Write the quality and the field of each unit in raw `maps`. Fields are fitted unless given.
+def write_field_table(path: Path, maps: Maps) -> None:
+    """Write the quality and the field of each unit in raw `maps`.
 
     What was not measured is left empty. Without a place on a screen, `_deg` in lengths becomes `_check`.
     """
     quality = Quality.of(maps)
-    fields = fit_fields(maps) if fields is None else fields
+    fields = fit_fields(maps)
     columns: dict[str, Any] = {"unit": maps.units.tolist(), "n_spikes": maps.n_spikes.tolist()}
     columns |= {name: getattr(quality, name).tolist() for name in _QUALITY}
     for name in ("reason", "model", "explained", "at_edge", "sign"):
