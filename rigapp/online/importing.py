@@ -107,8 +107,8 @@ def add_spike_set(
     if silent <= _NOTED_SILENCE * len(aligned):
         return []
     return [
-        f"{silent / len(aligned):.0%} of the stimulus lies before the first of these spikes or after the last. "
-        "It counts as silence, so if it was not sorted, the kernels of its blocks are too small."
+        f"{silent / len(aligned):.0%} of the stimulus lies before the first of these spikes or after the "
+        "last. It counts as silence, so if it was not sorted, the kernels of its blocks are too small."
     ]
 
 

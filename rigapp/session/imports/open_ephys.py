@@ -63,8 +63,9 @@ class OpenEphysRecording:
         enough = [name for name, count in self.channels.items() if count >= n_channels > 0]
         if enough and self.stream not in enough:
             raise RigError(
-                f"{n_channels} channels were sorted, which suits {' or '.join(enough)} but not {self.stream}. "
-                "Each stream has its own clock, so --stream must be the sorted one and carry the sync line."
+                f"{n_channels} channels were sorted, which suits {' or '.join(enough)} but not "
+                f"{self.stream}. Each stream has its own clock, so --stream must be the sorted one, and "
+                "carry the sync line."
             )
 
     def edges(self) -> list[Table]:
