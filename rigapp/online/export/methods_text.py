@@ -6,6 +6,13 @@ from typing import Any
 from rigapp.config.record import BlockRecord
 from rigapp.online.stored import Session
 
+#: How a run ended, where the journal's word for it is not plain.
+ENDINGS = {
+    None: "not yet, or by a crash; all that is here can be used",
+    "seconds": "at the time set by --seconds",
+    "escape": "by Escape, or by closing the stimulus window",
+    "disk": "because the disk was full or too slow",
+}
 _SOURCES = {
     "rigapp": "a ZeroMQ publisher",
     "open-ephys": "Open Ephys (ZMQ Interface)",

@@ -12,7 +12,7 @@ from rigapp.analysis.fields import fit_field
 from rigapp.analysis.maps import Maps
 from rigapp.analysis.quality import Quality
 from rigapp.online.export import report_pictures as pictures
-from rigapp.online.export.methods_text import methods_paragraph
+from rigapp.online.export.methods_text import ENDINGS, methods_paragraph
 from rigapp.online.mapper import Mapper
 from rigapp.online.results import map_blocks
 from rigapp.online.stored import Session
@@ -49,6 +49,7 @@ def write_report(
     page = environment.get_template("report.html").render(
         s=summary,
         name=session.path.resolve().name,
+        ended=ENDINGS.get(summary["ended"], summary["ended"]),
         blocks=blocks,
         late_spikes=mapper.late_spikes,
         reasons=_REASONS,
@@ -86,6 +87,7 @@ def _block(mapper: Mapper, index: int, unit_done: Callable[[], None]) -> dict[st
         "units": units,
         "coverage": pictures.coverage(maps, fields),
         "note": maps.note,
+        "duration_s": maps.duration_s,
         "turned_deg": maps.layout.place.orientation_deg if maps.layout.place else 0,
     }
 

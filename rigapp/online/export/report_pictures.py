@@ -55,12 +55,13 @@ def coverage(maps: Maps, fields: Sequence[Field]) -> str | None:
         assert field.center_deg
         assert field.width_deg
         assert field.length_deg
-        colour = {1: RED, -1: BLUE}.get(field.sign or 0, "black")
+        # A Gabor has lobes of both signs.
+        colour = "black" if field.model == "gabor" else {1: RED, -1: BLUE}.get(field.sign or 0, "black")
         shape = (field.center_deg, field.width_deg, field.length_deg)
         axes.add_patch(Ellipse(*shape, angle=field.envelope_deg or 0, fill=False, color=colour))
         if len(fitted) <= _MOST_LABELS:
             axes.text(*field.center_deg, str(unit)[-16:], ha="center", va="center", size=8, parse_math=False)
-    axes.set_title("Fields at half height: ON orange, OFF blue", size=10)
+    axes.set_title("Fields at half height: ON orange, OFF blue, others black", size=10)
     axes.autoscale_view()
     return of_figure(figure)
 

@@ -22,7 +22,7 @@ def maps_figure(maps: Maps, method: str = "sta", units: Sequence[int] | None = N
     size = (_N_COLUMNS * _PANEL_INCHES[0], max(len(units), 1) * _PANEL_INCHES[1] + 0.4)
     figure = Figure(size, dpi=110)
     figure.set_layout_engine("constrained", w_pad=0.1)
-    title = f"{method}, {maps.duration_s:.0f} s of stimulus"
+    title = f"{method}, {maps.duration_s:.1f} s of stimulus"
     if len(units) < len(maps.units) and len(units) > 1:
         title += f", {len(units)} of {len(maps.units)} units"
     if str(maps.extras.get("sync", "photodiode")) != "photodiode":
