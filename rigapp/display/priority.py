@@ -10,11 +10,22 @@ import psutil
 
 NICE = -10
 
+# From Windows's processthreadsapi.h.
+_THIS_PROCESS, _POWER_THROTTLING = ctypes.c_void_p(-1), 4
+_EXECUTION_SPEED, _IGNORE_TIMER_RESOLUTION = 0x1, 0x4
+
 
 def sharpen_timers() -> None:
     """On Windows a wait lasts a multiple of 15.6 ms, in each process that has not asked for better."""
     if sys.platform == "win32":
         ctypes.windll.winmm.timeBeginPeriod(1)
+        # Windows 11 may ignore that, and slow the process down, if it has no window in sight.
+        # Windows 10 refuses the second request, and keeps the first.
+        for policies in (_EXECUTION_SPEED, _EXECUTION_SPEED | _IGNORE_TIMER_RESOLUTION):
+            state = (ctypes.c_uint32 * 3)(1, policies, 0)  # the version, what is decided, what is on
+            ctypes.windll.kernel32.SetProcessInformation(
+                _THIS_PROCESS, _POWER_THROTTLING, state, ctypes.sizeof(state)
+            )
 
 
 def raise_priority() -> bool:
