@@ -12,7 +12,7 @@ from rigapp.config.profile.reward import RewardSettings
 from rigapp.devices.reward import RewardLimit, serve, shut
 from rigapp.devices.serial_port import SerialPort
 from rigapp.errors import RigError
-from rigapp.simulate.pump import ModelPump
+from tests.devices.model_pump import ModelPump
 from tests.devices.serial_rig import Device, needs_pty, pseudo_terminal, running, until
 
 

@@ -1,4 +1,4 @@
-"""A model New Era syringe pump, to rehearse with. Bytes in, bytes out."""
+"""A model New Era syringe pump. Bytes in, bytes out."""
 
 import re
 
