@@ -22,9 +22,8 @@ class FeedStatistics:
     rate_hz: float
     #: The mean number of samples that arrive together; 1 is ideal.
     samples_per_clump: float
-    #: The median and the longest time between clumps. The first is the oldest that a newest sample gets.
+    #: The median time between clumps, which is the oldest that a newest sample gets.
     clump_interval_ms: float
-    longest_gap_ms: float
     good_share: float
 
     @property
@@ -44,7 +43,6 @@ def feed_statistics(gaze: Table) -> FeedStatistics:
         rate_hz=float(firsts[-1] / (time_s[firsts[-1]] - time_s[0])),
         samples_per_clump=len(time_s) / len(firsts),
         clump_interval_ms=float(1000 * np.median(np.diff(time_s[firsts]))),
-        longest_gap_ms=float(1000 * intervals_s.max()),
         good_share=float(gaze["good"].mean()),
     )
 

@@ -35,12 +35,3 @@ class GazeConverter:
                 (time_s, (x, y), pupil, counter, (x_deg, y_deg), self._gate.judge(time_s, x_deg, y_deg))
             )
         return np.array(rows, GAZE)
-
-
-def recalibrate(gaze: Table, calibration: GazeCalibration, settings: GazeSettings) -> Table:
-    """A journalled gaze table as it would have been with another calibration, from its raw values."""
-    columns = (gaze[name].tolist() for name in ("time_s", "raw", "pupil", "counter"))
-    return GazeConverter(settings, calibration).table(
-        (time_s, Sample(x, y, pupil, counter))
-        for time_s, (x, y), pupil, counter in zip(*columns, strict=True)
-    )

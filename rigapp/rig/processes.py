@@ -128,7 +128,7 @@ class Processes:
         return found
 
     def stop(self, *roles: str, patience_s: float = _STOP_S) -> list[Exit]:
-        """Ask these roles, or all, to stop, and end those that do not. Returns those that did not end well."""
+        """Ask these roles, or all, to stop, and end those that do not. Returns those that ended badly."""
         children = {role: child for role, child in self._children.items() if not roles or role in roles}
         deadline = now() + patience_s
         while running := [child for child in children.values() if child.process.poll() is None]:

@@ -14,7 +14,6 @@ from rigapp.config.profile.eye import EyeSettings
 from rigapp.devices import gaze_reader
 from rigapp.devices.gaze_calibration_file import read_calibration, write_calibration
 from rigapp.devices.gaze_reader import serve
-from rigapp.devices.gaze_samples import recalibrate
 from rigapp.errors import RigError
 from rigapp.session.events import Event
 from rigapp.simulate.eye import ModelEye
@@ -86,9 +85,7 @@ def test_recentring_goes_to_the_fixation_point_and_is_logged(hub):
         role.command("start")
         at_start = role.wait("calibration", lambda event: event.fields["reason"] == "start").fields
     calibration = GazeCalibration(*(at_start[key] for key in ("zero", "x_terms", "y_terms")))
-    again = recalibrate(before, calibration, profile("loop://").gaze)
-    assert again["gaze_deg"][-1] == pytest.approx((1, -2), abs=1e-4)
-    assert again["time_s"].tolist() == before["time_s"].tolist()
+    assert calibration.degrees(*before["raw"][-1]) == pytest.approx((1, -2), abs=1e-4)
 
 
 def test_a_pulled_cable_warns_and_reconnects(hub):
