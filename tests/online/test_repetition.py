@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from rigapp import open_session
+from rigapp.analysis import joined
 from rigapp.analysis.sta import sta_maps
 from rigapp.config.cells import ComplexCell, LgnCell
 from rigapp.config.protocol import Protocol
@@ -50,3 +51,13 @@ def test_footage_that_loops_counts_as_repeated(tmp_path):
 def test_new_noise_and_tuning_curves_get_no_such_note(block):
     experiment = Protocol.model_validate({"name": "test", "blocks": [block]})
     assert rig(experiment).run().mapper.maps(0).note == ""
+
+
+def test_pooled_blocks_that_showed_the_same_frames_are_repeats_of_each_other(tmp_path):
+    stimuli = [NOISE] * 6 + [{**NOISE, "seed": 2}]
+    session = open_session(rig(protocol(3, stimuli=stimuli)).record(tmp_path / "s", live=False))
+    blocks = [session.recording(block) for block in range(7)]
+    assert len(np.unique(joined(blocks).step)) == 2 * 240
+    maps = sta_maps(joined(blocks[:6]), session.blocks[0].lags)
+    assert maps.extras["significant"].tolist() == [True] + [False] * 6
+    assert maps.extras["reliability"][1:].max() < 0.3
