@@ -83,8 +83,10 @@ def ln_model(recording: Recording, unit: int, lags: range, estimator: Estimator 
     for vector, part in zip(filters, parts, strict=True):
         own = patch.output(vector)
         held_out[part] = own[part] / max(own[bins].std(), 1e-30)
-    scores = np.array([corrected_scores(levels(held_out[part])[0], counts[part]) for part in parts])
-    errors = scores.std(axis=0, ddof=1) / np.sqrt(N_FOLDS)
+    # The folds are scored together: an eighth of few spikes has more bias than extrapolation removes.
+    scores = corrected_scores(levels(held_out[bins])[0], counts[bins])
+    by_fold = [corrected_scores(levels(held_out[part])[0], counts[part]) for part in parts]
+    errors = np.std(by_fold, axis=0, ddof=1) / np.sqrt(N_FOLDS)
     x, rate_hz, rate_error_hz = nonlinearity(held_out[bins], counts[bins], recording.bin_s)
     return Estimate(
         {
@@ -95,9 +97,9 @@ def ln_model(recording: Recording, unit: int, lags: range, estimator: Estimator 
             "nonlinearity_input_sd": x,
             "nonlinearity_hz": rate_hz,
             "nonlinearity_error_hz": rate_error_hz,
-            "information_bits": scores[:, 0].mean(),
+            "information_bits": scores[0],
             "information_error_bits": errors[0],
-            "variance": scores[:, 1].mean(),
+            "variance": scores[1],
             "variance_error": errors[1],
             **_explained(repeat[repeat >= 0], held_out[usable[repeat >= 0]], counts[usable[repeat >= 0]]),
         }

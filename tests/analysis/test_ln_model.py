@@ -95,3 +95,10 @@ def test_a_method_keeps_the_notes_that_hold_for_its_kernel(method, blurred):
     assert (maps.kernel[0, 0, 0, 1] > 0.3 * maps.kernel[0, 0, 0, 0]) == blurred
     assert ("correlated in space" in maps.note) == blurred
     assert "Little was new." in maps.note
+
+
+def test_few_spikes_give_no_information_by_chance():
+    """Scored an eighth at a time, units of 80 spikes would seem to carry 0.4 bits."""
+    rng = np.random.default_rng(8)
+    recording = from_arrays(rng.normal(size=(3200, 4)), rng.poisson(80 / 3200, (3200, 4)), 0.01)
+    assert abs(estimate(recording, 2, "ln").extras["information_bits"].mean()) < 0.1
