@@ -45,7 +45,7 @@ class Series:
     @property
     def centres(self) -> Floats:
         """The middle of each coefficient's lags, in bins."""
-        return np.array(self.lags) + (self.lags.step - 1) / 2
+        return np.array(self.lags, np.float64) + (self.lags.step - 1) / 2
 
     def terms(self, bins: Bins) -> Floats:
         """(bin, term): 1, the first-order terms, the upper triangle."""

@@ -26,7 +26,8 @@ def map_blocks(session: Session) -> tuple[Mapper, dict[int, str]]:
 
 def save_results(mapper: Mapper, folder: Path) -> list[str]:
     """Write block-N.npz for each block. Returns what could not be done."""
-    problems, written = [], 0
+    problems: list[str] = []
+    written = 0
     for index, block in sorted(mapper.blocks.items()) if mapper.labels else ():
         written += len(mapper.labels) * Accumulator.bytes_per_unit(block.movie.layout, len(block.record.lags))
         if written > _LARGEST_BYTES:

@@ -94,7 +94,7 @@ def test_sorted_units_get_their_maps_in_one_command_and_the_live_spikes_stay(ses
 
 def test_either_source_alone_will_do(session, tmp_path):
     first = on_disk(session, tmp_path)
-    add_spike_set(session, "online", *read_spikes(session, tmp_path / "oe", None), "test")
+    assert add_spike_set(session, "online", *read_spikes(session, tmp_path / "oe", None), "test") == []
     add_spike_set(session, "phy", *read_spikes(session, None, tmp_path / "phy", first_sample=first), "test")
     online, phy = (open_session(session.path, name).maps() for name in ("online", "phy"))
     assert online.units[0] == "Probe/Electrode 1/1"
@@ -175,6 +175,5 @@ def test_a_sorting_of_half_the_session_gets_a_warning(session, tmp_path):
     whole, edges = read_spikes(session, tmp_path / "oe", tmp_path / "phy")
     early = whole.sample < np.median(whole.sample)
     half = replace(whole, sample=whole.sample[early], unit=whole.unit[early])
-    assert add_spike_set(session, "whole", whole, edges, "test") == []
     (warning,) = add_spike_set(session, "half", half, edges, "test")
     assert int(warning.partition("% of the stimulus lies")[0]) == pytest.approx(50, abs=5)
