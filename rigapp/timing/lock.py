@@ -126,7 +126,7 @@ def _repeated_share(flip_s: Seconds, expected: Levels, edge_s: Seconds, lit: Lev
     heard = np.zeros(len(flip_s), bool)
     heard[np.maximum(np.subtract.outer(flip, np.arange(LONGEST_RUN)), 0)] = True
     stays = (expected[1:] == 1) & (expected[:-1] == 1) if pulsed else expected[1:] == NO_EDGE
-    return float(repeats / max(1, np.count_nonzero(stays & heard[1:])))
+    return int(repeats) / max(1, int(np.count_nonzero(stays & heard[1:])))
 
 
 @numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
