@@ -95,9 +95,8 @@ class BlockSums(BlockTime):
             times_s, units = times_s[units < self.unit_limit], units[units < self.unit_limit]
         whole, rows = timeline.history(times_s, self.record.lags, self.record.bin_s)
         if len(rows):
-            regressors = timeline.regressors(self.movie.regressors)
             half = self.repetition.half(timeline, times_s[whole])
-            self.accumulator.add_spikes(regressors, rows, units[whole], half)
+            self.accumulator.add_spikes(*self._reached(timeline, rows), units[whole], half)
         if self._responses is not None:
             self._keep(self._responses, timeline, times_s, units)
 
@@ -110,9 +109,8 @@ class BlockSums(BlockTime):
         times_s = timeline.ticks(after_s, until_s, self._tick_s)
         whole, rows = timeline.history(times_s, self.record.lags, self.record.bin_s)
         if len(rows):
-            regressors = timeline.regressors(self.movie.regressors)
             half = self.repetition.half(timeline, times_s[whole])
-            self.accumulator.add_ticks(regressors, rows, half, self._tick_s)
+            self.accumulator.add_ticks(*self._reached(timeline, rows), half, self._tick_s)
 
     def forget_before(self, epoch: int, time_s: float) -> None:
         if epoch in self.timelines:
@@ -124,6 +122,14 @@ class BlockSums(BlockTime):
         """The block's latest million spikes, or one unit's share of them, for rasters."""
         parts = [part if unit is None else part[part["unit"] == unit] for part in self._responses or ()]
         return joined(np.empty(0, RESPONSE), *parts)
+
+    def _reached(
+        self, timeline: Timeline, rows: NDArray[np.int32]
+    ) -> tuple[NDArray[np.int8], NDArray[np.int32]]:
+        """The regressors from the oldest of `rows` on, and `rows` counted from there. Less is quicker."""
+        oldest = rows[:, -1].min()
+        rows -= oldest
+        return timeline.regressors(self.movie.regressors)[oldest:], rows
 
     def _keep(self, kept: deque[Table], timeline: Timeline, times_s: Times, units: NDArray[np.int32]) -> None:
         rows = timeline.row_at(times_s)

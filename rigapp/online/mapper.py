@@ -82,8 +82,13 @@ class Mapper:
             self.finished = True
             self.settle()
 
-    def settle(self, units: Sequence[int] | NDArray[np.integer[Any]] | None = None) -> None:
-        """Add to the maps every spike of these units, or of all, whose history is known by now."""
+    def settle(
+        self, units: Sequence[int] | NDArray[np.integer[Any]] | None = None, ticks: bool = True
+    ) -> None:
+        """Add to the maps every spike of these units, or of all, whose history is known by now.
+
+        Without `ticks`, the time that has passed is left for a later call: enough to count spikes, and cheap.
+        """
         self._extend_timelines()
         spikes = joined(np.empty(0, _WAITING), *self._waiting)
         chosen = np.ones(len(spikes), bool) if units is None else np.isin(spikes["unit"], units)
@@ -97,7 +102,8 @@ class Mapper:
             done |= ready
             for block in active:
                 block.add_spikes(epoch, times_s[ready], spikes["unit"][ready])
-                block.add_ticks(epoch, until_s)
+                if ticks:
+                    block.add_ticks(epoch, until_s)
         self._waiting = [spikes[~done]]
 
     def maps(self, block: int, units: Sequence[int] | None = None) -> Maps:

@@ -28,7 +28,7 @@ Mode = Literal["live", "replay", "simulate"]
 
 #: The share of free memory that the maps may take.
 MEMORY_SHARE = 0.6
-_IDLE_S = 0.005
+_IDLE_S, _BUSY_S = 0.005, 0.001
 #: The console is answered at least this often, even while the worker is behind.
 _READ_S = 0.1
 
@@ -48,7 +48,7 @@ def serve(
         gc.freeze()
         bus.post(Event.of("ready", role="worker"))
         while not stop.is_set():
-            worker.work(bus.read(0.0 if worker.behind else _IDLE_S))
+            worker.work(bus.read(worker.rest_s))
 
 
 class _Worker:
@@ -67,6 +67,10 @@ class _Worker:
         #: What the bus has said to the closed loop while the worker was behind.
         self._unheard: list[Event] = []
         self._begin()
+
+    @property
+    def rest_s(self) -> float:
+        return 0.0 if self.behind else _BUSY_S if self._views.busy else _IDLE_S
 
     def work(self, heard: list[Event]) -> None:
         for event in heard:

@@ -52,7 +52,7 @@ LOADS = (
 
 
 def publish(load: Load, pipe: Connection) -> None:
-    """Send the load in real time to each of three subscribers, with libzmq's usual queue of 1,000 messages."""
+    """Send the load in real time to three subscribers in turn, with libzmq's usual queue of 1,000."""
     random, wire = np.random.default_rng(1), Wire(load.source, RATE_HZ, 0, load.raw)
     n, bursts, total = load.target * BURST_SAMPLES // RATE_HZ, [], 0
     for first in range(0, SECONDS * RATE_HZ, BURST_SAMPLES):

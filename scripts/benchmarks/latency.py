@@ -132,9 +132,9 @@ def measure(application: QApplication, n_units: int, checks: int, seconds: float
         address = stack.enter_context(closing(Hub())).address
         processes = stack.enter_context(closing(Processes(profile, address)))
         processes.start("worker", folder=str(path), mode="live", save=False)
-        worker = next(child for child in psutil.Process().children() if "worker" in child.cmdline())
         processes.start("recorder", folder=str(path))
         processes.wait_ready(["worker", "recorder"])
+        worker = next(child for child in psutil.Process().children() if "worker" in child.cmdline())
         pool = stack.enter_context(ProcessPoolExecutor(1, multiprocessing.get_context("spawn")))
         window = Window(Link(stack.enter_context(closing(Bus(address, KINDS))), profile))
         stack.callback(window.dismiss)

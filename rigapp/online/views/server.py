@@ -30,9 +30,15 @@ class Views:
         self._tally, self._fits, self._background = Tally(), Fits(mapper), Background(folder)
         self._watchers: dict[str, Watcher] = {}
         self._surveys: dict[int, Survey] = {}
-        self._survey_pace = Pace(0.015, 0.7)
+        self._survey_pace = Pace(0.0, 0.75)
         self._alerts = Alerts(bus)
         self._served_s = self._failed_s = -_GONE_S
+
+    @property
+    def busy(self) -> bool:
+        """Whether `serve` has more to do even if nothing new comes."""
+        watched = {watcher.block for watcher in self._watchers.values()}
+        return any(survey.busy for block, survey in self._surveys.items() if block in watched)
 
     def feed(self, event: Event) -> None:
         """Take each of the journal's events."""

@@ -20,7 +20,7 @@ from rigapp.session.bus import Bus
 from rigapp.session.events import now
 
 #: The selected unit's maps are sent no more often than this, and take no more of the hub.
-_UNIT_S, _BYTES_PER_S = 0.03, 3e6
+_UNIT_S, _BYTES_PER_S = 0.015, 3e6
 _SURVEY_S = 0.1
 #: A block keeps its latest million spikes, so past this its first trials may lack theirs.
 _WHOLE_RESPONSES = 1_000_000
@@ -32,7 +32,7 @@ class Watcher:
         self.heard_s = self.serial_s = now()
         self._mapper, self._tally, self._bus = mapper, tally, bus
         self._sent: dict[Hashable, Any] = {}
-        self._unit_pace, self._slow_pace = Pace(0.0, 0.3), Pace(1.0, 0.05)
+        self._unit_pace, self._slow_pace = Pace(0.0, 0.5), Pace(1.0, 0.05)
         self._surveyed_s = 0.0
         self._looked_at: object = None
 
@@ -85,7 +85,7 @@ class Watcher:
         if self._unit_pace.due and "unit" in self.ask.wants and news != self._looked_at:
             self._looked_at = news
             with self._unit_pace.turn():
-                self._mapper.settle([unit])
+                mapper.settle([unit], ticks=False)
                 self._send_maps(block, unit)
         if self._slow_pace.due:
             with self._slow_pace.turn():
@@ -119,6 +119,7 @@ class Watcher:
             self._unit_pace.rest(max(_UNIT_S - (now() - began_s), n_bytes / _BYTES_PER_S))
 
     def _maps_view(self, block: int, unit: int) -> View:
+        self._mapper.settle([unit])
         raw = self._mapper.blocks[block].accumulator.maps([unit])
         maps = denoise(raw) if self.ask.denoised else raw
         return UnitView.of(maps, block, unit, denoised=maps.kernel is not raw.kernel).packed()
