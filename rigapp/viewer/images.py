@@ -1,5 +1,7 @@
 """Puts an image where its `Place` says, the right way up."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 from PyQt6.QtCore import QRectF
@@ -18,18 +20,26 @@ def placing(place: Place, shape: tuple[int, ...]) -> QTransform:
 
 def draw_fitted(painter: QPainter, frame: QRectF, rgb: NDArray[np.uint8], place: Place | None) -> None:
     """Draw (row, column, RGB) as large as fits, shaped and turned as `place`, or else filling `frame`."""
-    place = (
-        Place((0.0, 0.0), place.size_deg, place.orientation_deg)
-        if place
-        else Place((0.0, 0.0), (frame.width(), frame.height()))
+    size_px, center = (frame.width(), frame.height()), frame.center()
+    size, turn_deg = (tuple(place.size_deg), place.orientation_deg) if place else (size_px, 0.0)
+    transform = _fitting(size, turn_deg, rgb.shape, size_px) * QTransform.fromTranslate(
+        center.x(), center.y()
     )
-    (_, right), (_, top) = bounds(outline(place))
-    scale = min(frame.width() / right, frame.height() / top) / 2
-    to_frame = QTransform(scale, 0, 0, -scale, frame.center().x(), frame.center().y())
     height, width, _ = rgb.shape
     data = rgb.tobytes()
     painter.save()
     painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, False)
-    painter.setTransform(placing(place, rgb.shape) * to_frame, combine=True)
+    painter.setTransform(transform, combine=True)
     painter.drawImage(0, 0, QImage(data, width, height, 3 * width, QImage.Format.Format_RGB888))
     painter.restore()
+
+
+@lru_cache(maxsize=64)
+def _fitting(
+    size: tuple[float, float], turn_deg: float, shape: tuple[int, ...], frame_px: tuple[float, float]
+) -> QTransform:
+    """All tiles share this, and it takes longer to find than a tile does to draw."""
+    place = Place((0.0, 0.0), size, turn_deg)
+    (_, right), (_, top) = bounds(outline(place))
+    scale = min(frame_px[0] / right, frame_px[1] / top) / 2
+    return placing(place, shape) * QTransform.fromScale(scale, -scale)

@@ -30,6 +30,8 @@ class Link:
         self.choice = Choice()
         #: Each is called with every event that is not a view.
         self.listeners: list[Callable[[Event], None]] = []
+        #: Whether any panel has drawn since the last `poll`.
+        self.drawn = False
         self._bus = bus
         self._ask = Ask(viewer=secrets.token_hex(8))
         self._assembler = Assembler(self._ask.viewer)
@@ -58,7 +60,7 @@ class Link:
 
     def poll(self) -> None:
         """Take in all that has come."""
-        topics = set()
+        topics, self.drawn = set(), False
         for event in self._bus.read():
             if event.kind != "view":
                 if event.kind in State.KINDS:

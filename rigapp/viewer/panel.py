@@ -8,6 +8,8 @@ from PyQt6.QtWidgets import QLabel, QSizePolicy, QWidget
 from rigapp.session.events import now
 from rigapp.viewer.link import Link
 
+_PATIENCE = 1.5
+
 
 class Panel(QWidget):
     """The window finds every `Panel` inside it. A subclass names its `topics` and defines `draw`."""
@@ -33,9 +35,11 @@ class Panel(QWidget):
 
     def refresh(self, at_once: bool = False) -> None:
         news = [self.state.news[topic] for topic in ("session", "choice", *self.topics)]
-        due = at_once or news[:2] != self._drawn[:2] or now() - self._drawn_s >= self.period_s
+        # All that is drawn in one tick is painted in one go, so a panel that can wait lets others by.
+        period_s = self.period_s * (_PATIENCE if self.link.drawn else 1)
+        due = at_once or news[:2] != self._drawn[:2] or now() - self._drawn_s >= period_s
         if news != self._drawn and due and self.seen:
-            self._drawn, self._drawn_s = news, now()
+            self._drawn, self._drawn_s, self.link.drawn = news, now(), True
             self.draw()
 
     def draw(self) -> None:

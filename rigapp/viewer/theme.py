@@ -71,4 +71,4 @@ def small_font() -> QFont:
 def coloured(values: NDArray[Any], limit: float) -> NDArray[np.uint8]:
     """(..., RGB), with full colour at plus and minus `limit`."""
     levels = np.rint(np.clip(values * (127 / limit), -127, 127)).astype(np.intp)
-    return np.asarray(COLOURS[levels + 127])
+    return np.asarray(COLOURS.take(levels + 127, axis=0))

@@ -95,7 +95,7 @@ class Window(QMainWindow):
         """Take in the news, draw what is seen and has changed, and say what is wanted."""
         self.link.poll()
         self._suit_rig()
-        self._panels = self._panels or self.findChildren(Panel)
+        self._panels = self._panels or sorted(self.findChildren(Panel), key=lambda panel: panel.period_s)
         panels = [self.banner] if self.isMinimized() else self._panels
         for panel in panels:
             panel.refresh(at_once)
