@@ -49,5 +49,7 @@ def _application(wanted: str) -> typer.Typer:
     commands = {module.rstrip("_").replace("_", "-"): module for module in modules}
     # Start-up time counts, so only the command that will run is imported.
     for name in [wanted] if wanted in commands else commands:
-        application.command(name)(importlib.import_module(f"{__name__}.{commands[name]}").command)
+        command = importlib.import_module(f"{__name__}.{commands[name]}").command
+        # Left to itself, the list of commands cuts most of these short.
+        application.command(name, short_help=command.__doc__.partition("\n\n")[0])(command)
     return application

@@ -87,5 +87,5 @@ def _from_screen(
     for row in photometry.measure(rig, levels, each_gun, meter, settle_s):
         rows.append(row)
         kept.write_text(table_text(np.array(levels[: len(rows)]), np.array(rows)), encoding="utf-8")
-    print(f"The readings are in {kept}. To mend one, edit that file and fit it with --readings.")
+    print(f"The readings are in {kept}. To mend one, edit that file and give --readings and a new --out.")
     return Readings.read(kept)

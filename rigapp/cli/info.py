@@ -27,8 +27,10 @@ def command(
 
 
 def _lines(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    from rigapp.online.export.methods_text import ENDINGS
+
     yield "Session", f"{summary['path']}, started {summary['started']}"
-    yield "Ended", summary["ended"] or "not yet, or by a crash; all that is here can be used"
+    yield "Ended", ENDINGS.get(summary["ended"], summary["ended"])
     if summary["subject"]:
         yield "Subject", summary["subject"]
     yield "Protocol", ", ".join([summary["protocol"], *summary["overrides"]])

@@ -1,6 +1,7 @@
-"""The commands check, frames, new, schema and taps."""
+"""The commands check, frames, info, new, schema and taps, and the list of commands."""
 
 import json
+import shutil
 import socket
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 from rigapp.cli import main
+from rigapp.online import summary
 from rigapp.stimuli.shift_register import bits
 
 
@@ -109,3 +111,16 @@ def test_schema_and_taps(rigapp):
     lines = rigapp("taps", 16, "--count", 4)[0].splitlines()
     assert [line.split()[0] for line in lines[2:6]] == ["45", "57", "63", "83"]
     assert "Valid taps of order 4: 3, 9" in rigapp("taps", 4)[0]
+
+
+def test_the_list_of_commands_cuts_no_description_short(rigapp):
+    printed = " ".join(rigapp("--help")[0].partition("Commands:")[2].split())
+    assert "check the rig, map by hand, record, and replay." in printed
+    assert "..." not in printed
+
+
+def test_info_says_in_words_how_a_run_ended(rigapp, monkeypatch):
+    summarise = summary.summarise
+    monkeypatch.setattr(summary, "summarise", lambda session: summarise(session) | {"ended": "seconds"})
+    shutil.copytree(Path(__file__).parents[1] / "session" / "fixtures" / "format-1", "old")
+    assert "Ended      at the time set by --seconds\n" in rigapp("info", "old")[0]
