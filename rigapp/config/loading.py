@@ -24,7 +24,7 @@ def draft_protocol(path: Path, overrides: Sequence[str] = ()) -> Draft:
     """What can be read of a protocol, and its problems. Raises only if the file is not a protocol at all."""
     tables = read_toml(path)
     if "display" in tables and "block" not in tables:
-        raise RigError(f"{path} is a hardware profile, not a protocol. Give it after --profile.")
+        raise RigError(f"{path} is a hardware profile, not a protocol. Give it as the profile.")
     problems = apply_overrides(tables, overrides)
     result = draft(path, tables, tuple(overrides))
     result.problems[:0] = problems
@@ -37,5 +37,5 @@ def load_profile(path: str | Path) -> Profile:
     if not tables:
         raise RigError(f"{path} is empty. Start one with: rigapp new profile FILE.toml")
     if "block" in tables:
-        raise RigError(f"{path} is a protocol, not a hardware profile. Give a profile after --profile.")
+        raise RigError(f"{path} is a protocol, not a hardware profile. Give it as the protocol.")
     return load_toml(Path(path), Profile)

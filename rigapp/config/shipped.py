@@ -20,7 +20,7 @@ def folder(kind: Kind) -> Path:
 
 
 def shipped(kind: Kind) -> list[Path]:
-    return sorted(folder(kind).glob("*.toml"))
+    return sorted(folder(kind).glob("*.toml"), key=lambda path: path.stem)
 
 
 def companions(file: Path) -> list[Path]:

@@ -105,7 +105,8 @@ class HandMapping(Panel):
         self.mark.setEnabled(usable and self.shape is not None)
         if (row := self.units.findText(str(self.label))) != self.units.currentIndex():
             self.units.setCurrentIndex(row)
-        self.rate.setText(f"{sum(now() - time_s < 1 for time_s in self._spikes_s)} spikes/s")
+        rate_hz = sum(now() - time_s < 1 for time_s in self._spikes_s)
+        self.rate.setText("" if self.label is None else f"{rate_hz} spikes/s")
         if state.profile:
             display = state.profile.display
             pad.screen_deg = display.size_px[0] / display.px_per_deg, display.size_px[1] / display.px_per_deg

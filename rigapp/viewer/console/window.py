@@ -103,6 +103,7 @@ class ConsoleWindow(Window):
         """Turn to the maps when a run or a replay begins."""
         if event.kind == "run" and self.link.state.run["folder"] != self._folder:
             self._folder = self.link.state.run["folder"]
+            self.status.line.setVisible(bool(self._folder))
             if self._folder:
                 self.tabs.setCurrentWidget(self.unit)
 
@@ -122,6 +123,8 @@ class ConsoleWindow(Window):
         self.hand_copy = HandCopy(link, self.mirror)
         self._add_bar("Set-up", self.setup)
         super()._lay_out()
+        # It speaks of a run, and would say "starting" until there is one.
+        self.status.line.hide()
         self.tabs.insertTab(0, self.page, "Set-up")
         self.tabs.insertTab(1, self.hand, "Hand mapping")
         self.tabs.setCurrentWidget(self.page)

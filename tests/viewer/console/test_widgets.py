@@ -40,6 +40,30 @@ def test_the_working_folders_files_are_offered_and_their_mistakes_shown(operator
     assert not Path("sessions").exists()
 
 
+def test_an_idle_console_claims_no_start_and_no_silent_cell(operator):
+    window = operator.sit_down()
+    window.hand.draw()
+    assert not window.status.line.isVisible()
+    assert window.hand.rate.text() == ""
+    operator.rig.post(Event.of("run", folder="s", mode="live", phase="running", reason=None, alerts=[]))
+    operator.until(window.status.line.isVisible)
+
+
+def test_typing_a_whole_name_chooses_it_and_not_a_longer_one(operator):
+    box = operator.sit_down().setup.profile.box
+    assert box.itemText(box.findText("simulated", Qt.MatchFlag.MatchStartsWith)) == "simulated"
+
+
+def test_a_profile_chosen_as_the_protocol_gets_a_remedy_with_no_flag(operator):
+    Path("booth.toml").write_text("[display]\nrefresh_hz = 160\n")
+    window = operator.sit_down()
+    window.setup.profile.choose("simulated")
+    window.setup.protocol.choose("booth.toml")
+    operator.click(window.setup.start)
+    operator.warned("is a hardware profile")
+    assert "--" not in window.banner.message.text()
+
+
 def test_after_a_failed_check_start_asks_first(operator):
     Path("booth.toml").write_text('[spikes]\nsource = "rigapp"\naddress = "tcp://127.0.0.1:*"\n')
     window = operator.sit_down()
