@@ -7,5 +7,5 @@ from environment import PYTHON, call, prepare
 
 if __name__ == "__main__":
     virtual = "--headless" in sys.argv or not os.environ.get("DISPLAY")
-    prepare("", {"Xvfb": "xvfb"} if virtual else {})
+    prepare("nwb", {"Xvfb": "xvfb"} if virtual else {})
     sys.exit(call(PYTHON, "-m", "rigapp", "demo", *sys.argv[1:]))
