@@ -78,9 +78,6 @@ class Results:
                 )
             case "fields":
                 for block, unit, fit in fields["fits"]:
-                    if fit["width_deg"] is None and fit["x_deg"] is not None:
-                        # A field seen through bars lies along them.
-                        fit["envelope_deg"] = self.records[block]["stimulus"].get("orientation_deg")
                     self.fields[block][unit] = Field(**fit)
             case "unit":
                 self.unit = UnitView.unpacked(view)

@@ -115,7 +115,7 @@ def test_bars_give_the_place_across_them_and_the_direction():
     field = fit_field(noise_maps(moving(center, 300, place, (1, 16)), place), 0)
     assert field.center_deg == pytest.approx(center, abs=0.1)
     assert field.direction_deg == pytest.approx(300)
-    assert (field.orientation_deg, field.length_deg) == (None, None)
+    assert (field.orientation_deg, field.length_deg, field.envelope_deg) == (None, None, 120)
 
 
 def test_a_complex_cell_is_placed_by_sparse_noise():

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from PyQt6.QtCore import QPoint, Qt
 
+from rigapp.analysis.fields import Field
 from rigapp.viewer import theme
+from rigapp.viewer.unit.facts import facts
 from tests.viewer import runs
 from tests.viewer.runs import GRID, OFF, OFF_DEG, ON, ON_DEG, SIMPLE, journal, profile, sign_at, titles
 
@@ -94,6 +96,10 @@ def test_bars_give_a_space_time_plot(desk):
     assert [sign_at(unit.maps.plots[0], *at) for at in ((-3.5, 41), (3.5, 41), (-3.5, 125 - 41))] == [1, 0, 0]
     x_deg, profile_at_peak = unit.section.curves[0].getData()
     assert x_deg[profile_at_peak.argmax()] == pytest.approx(ON_DEG[0])
+    assert unit.facts.rows.keys() & {"Across bars", "Centre x", "Centre y"} == {"Across bars"}
+    # A 3-4-5 triangle, on bars that are turned so that its long side runs across them.
+    turned = Field(x_deg=-3, y_deg=4, envelope_deg=126.87, errors={"x_deg": 0.06, "y_deg": 0.08})
+    assert facts(unit.maps.view, turned)["Across bars"] == "5.00 ± 0.10° towards 127°"
 
 
 def test_sparse_noise_gives_on_and_off_maps(desk):

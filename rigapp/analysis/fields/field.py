@@ -27,6 +27,7 @@ class Field:
     width_deg: float | None = None
     length_deg: float | None = None
     #: The ellipse's turn, from 0 to 180. At 0 its width, the shorter axis, lies along x.
+    #: For bars it is the axis across them.
     envelope_deg: float | None = None
     surround_deg: float | None = None
     #: At the peak, +1 for ON and -1 for OFF; 0 if bright and dark spots both excite.

@@ -126,6 +126,8 @@ def _on_screen(profile: Profile, place: Place, check: tuple[float, float], p: _F
         stretch = math.exp(min(math.hypot(p[3], p[4]), 50) / 2)
         found["width_deg"], found["length_deg"] = size / stretch, size * stretch
         found["envelope_deg"] = math.degrees(math.atan2(p[4], p[3]) / 2 + turn)
+    else:
+        found["envelope_deg"] = place.orientation_deg + (0 if check[0] else 90)
     if profile.model == "centre-surround":
         found["surround_deg"] = size * (1 + math.exp(min(p[5], 50)))
     if profile.model == "gabor":

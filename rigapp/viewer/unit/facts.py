@@ -1,5 +1,7 @@
 """The selected unit in numbers."""
 
+import math
+
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QGridLayout, QWidget
 
@@ -80,8 +82,7 @@ def _fitted(field: Field) -> dict[str, str]:
         "Fit": ", ".join(filter(None, model)),
         "Caution": "At the edge: centre and sign may be wrong" if field.at_edge else "",
         "Explained": "" if field.explained is None else f"{field.explained:.0%}",
-        "Centre x": measured("x_deg", 2, "°"),
-        "Centre y": measured("y_deg", 2, "°"),
+        **(_across_bars(field) or {f"Centre {axis}": measured(f"{axis}_deg", 2, "°") for axis in "xy"}),
         "Size": measured("size_deg", 2, "°") or measured("width_deg", 2, "°"),
         "Latency": measured("latency_s", 1, " ms", 1000),
         "Orientation": measured("orientation_deg", 1, "°"),
@@ -89,3 +90,13 @@ def _fitted(field: Field) -> dict[str, str]:
         "Direction": ", ".join(filter(None, [measured("direction_deg", 0, "°"), index])),
     }
     return {name: text for name, text in rows.items() if text}
+
+
+def _across_bars(field: Field) -> dict[str, str]:
+    """Bars tell nothing of the place along them, so an x and a y would claim too much."""
+    if field.center_deg is None or field.envelope_deg is None or field.length_deg:
+        return {}
+    (x, y), turn = field.center_deg, math.radians(field.envelope_deg)
+    error = math.hypot(field.errors["x_deg"], field.errors["y_deg"])
+    place = f"{x * math.cos(turn) + y * math.sin(turn):.2f} ± {error:.2f}°"
+    return {"Across bars": f"{place} towards {field.envelope_deg:.0f}°"}
