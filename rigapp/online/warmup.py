@@ -1,7 +1,5 @@
 """Compiles or loads the worker's kernels before the stimulus starts, so that the first map is not late."""
 
-import importlib
-
 import numpy as np
 
 from rigapp.analysis.denoise import denoise
@@ -45,5 +43,3 @@ def warm_up(profile: Profile) -> None:
         mapper.feed(event)
     mapper.blocks[0].accumulator.overview(np.array([0]))
     denoise(mapper.maps(0))
-    for needed_by_fits in ("scipy.ndimage", "scipy.optimize"):
-        importlib.import_module(needed_by_fits)

@@ -4,7 +4,6 @@ It keeps nothing that the journal does not hold, so a new worker catches up by r
 """
 
 import gc
-import sys
 import threading
 from contextlib import closing
 from pathlib import Path
@@ -37,8 +36,6 @@ def serve(
     profile: Profile, address: Address, stop: threading.Event, folder: str, mode: Mode, save: bool = True
 ) -> None:
     warm_up(profile)
-    # Fields are fitted in a thread, which would otherwise keep the maps waiting 5 ms at every NumPy call.
-    sys.setswitchinterval(0.0002)
     with (
         closing(Bus(address, ["replay", "journal_ended", "ask", *Decider.KINDS])) as bus,
         closing(Journal(Path(folder) / JOURNAL)) as journal,

@@ -73,10 +73,11 @@ def watched(protocol: Protocol, profile: Profile, folder: Path) -> Iterator[Look
 
 def _look(stimulus_s: float, backlog_s: float) -> Look:
     look = Look(stimulus_s, backlog_s, {}, {}, {})
-    for process in (psutil.Process(), *psutil.Process().children()):
+    for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
         with suppress(psutil.Error):
             role = "main" if process == psutil.Process() else process.cmdline()[-1]
-            if role in (*ROLES, "main"):
+            role = "fits" if "fit_process" in role else role
+            if role in (*ROLES, "main", "fits"):
                 look.memory_mb[role] = process.memory_info().rss / 1e6
                 look.files[role], look.cpu_s[role] = process.num_fds(), sum(process.cpu_times()[:2])
     return look

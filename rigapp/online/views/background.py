@@ -16,15 +16,16 @@ from rigapp.session.events import now
 
 #: The lowest that the system has.
 PRIORITY = getattr(psutil, "IDLE_PRIORITY_CLASS", 19)
-#: The working folder is left off the path, so that a lab's own files cannot stand in for libraries.
-_PROGRAM = (
-    "import sys; sys.path[:] = filter(None, sys.path); "
-    "import rigapp.online.views.method_process as m; m.main()"
-)
 #: A choice must stand this long, so that stepping through units starts no processes.
 _STEADY_S = 0.5
 #: While the block goes on, a method is run again after a rest of at least this, and thrice its own time.
 _REST_S = 15.0
+
+
+def command(module: str) -> list[str]:
+    """Runs a module's `main`. A lab's files in the working folder cannot stand in for libraries."""
+    program = f"import sys; sys.path[:] = filter(None, sys.path); import {module} as m; m.main()"
+    return [sys.executable, "-c", program]
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Background:
             {"folder": str(self._folder), "parent": os.getpid(), "priority": PRIORITY, **asdict(job)}
         )
         self._process = subprocess.Popen(
-            [sys.executable, "-c", _PROGRAM, orders],
+            [*command("rigapp.online.views.method_process"), orders],
             stdin=subprocess.DEVNULL,
             stdout=self._result,
             stderr=self._log,

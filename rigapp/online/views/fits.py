@@ -1,16 +1,14 @@
-"""Fits fields in a thread, one at a time: the selected units' often, the others' as their spikes grow."""
+"""Has fields fitted, one at a time: the selected units' often, the others' as their spikes grow."""
 
 from collections.abc import Collection
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import asdict, dataclass
-from time import thread_time
+from concurrent.futures import Future
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from rigapp.analysis.fields import Field, fit_field
-from rigapp.analysis.maps import Maps
 from rigapp.online.mapper import Mapper
+from rigapp.online.views.fit_process import Answer, Fitter
 from rigapp.online.views.survey import Survey
 from rigapp.online.views.wire import View
 from rigapp.session.events import now
@@ -31,10 +29,12 @@ class _Fit:
 class Fits:
     def __init__(self, mapper: Mapper) -> None:
         self.version = 0
+        #: When the first fit came, which had to wait for the process to start.
+        self.first_s = np.inf
         self._mapper = mapper
         self._fits: dict[int, dict[int, _Fit]] = {}
-        self._thread = ThreadPoolExecutor(1)
-        self._running: tuple[int, int, int, Future[tuple[Field, float]]] | None = None
+        self._fitter = Fitter()
+        self._running: tuple[int, int, int, Future[Answer]] | None = None
         self._due_s = 0.0
 
     def advance(self, block: int, survey: Survey, selected: Collection[int]) -> None:
@@ -44,15 +44,15 @@ class Fits:
             field, cost_s = future.result()
             rest = _PRESSED_REST if survey.pressed else _REST
             self._due_s = now() + (0.0 if self._mapper.finished else cost_s * rest)
-            self.version += 1
-            self._fits.setdefault(fitted, {})[unit] = _Fit(n_spikes, self.version, asdict(field))
+            self.version, self.first_s = self.version + 1, min(self.first_s, now())
+            self._fits.setdefault(fitted, {})[unit] = _Fit(n_spikes, self.version, field)
         if self._running or now() < self._due_s:
             return
         if (stalest := self.stalest(block, survey, selected)) is None:
             self._due_s = now() + 0.1
             return
         maps = self._mapper.blocks[block].accumulator.maps([stalest])
-        self._running = block, stalest, int(maps.n_spikes[0]), self._thread.submit(_timed_fit, maps)
+        self._running = block, stalest, int(maps.n_spikes[0]), self._fitter.submit(maps)
 
     def stalest(self, block: int, survey: Survey, selected: Collection[int]) -> int | None:
         """The significant unit that most needs a new fit, if any does."""
@@ -81,14 +81,4 @@ class Fits:
         return View("fields", {"fits": fits})
 
     def close(self) -> None:
-        self._thread.shutdown(wait=False)
-
-
-def _timed_fit(maps: Maps) -> tuple[Field, float]:
-    began_s = thread_time()
-    try:
-        field = fit_field(maps, 0)
-    except (ArithmeticError, ValueError) as error:
-        # The same unit would fail again at every turn, and keep all others from their fits.
-        field = Field(reason=f"the fit failed ({error})")
-    return field, thread_time() - began_s
+        self._fitter.close()

@@ -91,11 +91,12 @@ class Views:
         self._fits.advance(block, survey, selected)
         for watcher in watchers:
             since_s = watcher.serial_s
+            waited = now() - max(since_s, self._fits.first_s) > _FITS_S
             current = (
                 watcher.awaits_current
                 and not behind
                 and (survey.rows["looked_s"] >= since_s).all()
-                and (now() - since_s > _FITS_S or self._fits.stalest(block, survey, selected) is None)
+                and (waited or self._fits.stalest(block, survey, selected) is None)
             )
             watcher.send_survey(survey, self._fits, at_once=bool(current))
             if current:

@@ -55,16 +55,20 @@ class UnitView:
 
     @classmethod
     def unpacked(cls, view: View) -> "UnitView":
-        fields, layout = dict(view.fields), dict(view.fields["layout"])
+        fields = dict(view.fields)
         arrays = {
             name: a.astype(np.float32) if a.dtype == np.float16 else a for name, a in view.arrays.items()
         }
-        if place := layout["place"]:
-            layout["place"] = Place(**_with_tuples(place))
-        layout["conditions"] = _with_tuples(layout["conditions"])
         fields |= {"lags_s": arrays.pop("lags_s"), "kernel": arrays.pop("kernel")}
-        fields |= {"layout": Layout(**_with_tuples(layout)), "extras": fields["extras"] | arrays}
+        fields |= {"layout": layout_of(fields["layout"]), "extras": fields["extras"] | arrays}
         return cls(**fields)
+
+
+def layout_of(fields: dict[str, Any]) -> Layout:
+    """From its fields as JSON gives them back."""
+    fields = {**fields, "conditions": _with_tuples(fields["conditions"])}
+    fields["place"] = fields["place"] and Place(**_with_tuples(fields["place"]))
+    return Layout(**_with_tuples(fields))
 
 
 def compact(array: NDArray[Any]) -> NDArray[Any]:
