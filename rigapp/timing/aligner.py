@@ -158,7 +158,11 @@ class Aligner:
             self._offset_s = float(borders_s[newest] - log.time_s[newest])
             waited_s = self._without_stalls_s(self._newest_s - log.time_s[newest], len(log) - newest)
             self._aligned_at_s = self._running_s - waited_s
-        used = self._edges[tracker.epoch].drop_before(stretch.used_until_s)
+        edges = self._edges[tracker.epoch]
+        if not counts["aligned"] and not unknown.all():
+            # The patch was flashing before the log began, so those edges are no fault.
+            edges.drop_before(min(np.nanmin(borders_s) - log.period_s / 2, stretch.used_until_s))
+        used = edges.drop_before(stretch.used_until_s)
         counts["edges"] += int(np.count_nonzero(used != tracker.inverted)) if log.pulsed else len(used)
         for name in ("matched", "missing", "held", "skipped"):
             counts[name] += getattr(stretch, name)

@@ -213,3 +213,14 @@ def test_whatever_the_clocks_do_each_flip_comes_once_and_in_order(signal, vsync,
 def test_bad_input_is_named(call, message):
     with pytest.raises(RigError, match=message):
         call()
+
+
+def test_edges_from_before_the_log_began_are_not_extra(rig_with):
+    rig = rig_with(5)
+    aligner = Aligner(160, rig.signal, rig.vsync)
+    aligner.add_edges(*light_edges(rig.light_s[:-1] + 100, rig.patch, rig.signal), epoch=0)
+    logged = np.arange(300, len(rig.patch))
+    aligner.add_flips(FIRST_INDEX + logged, rig.light_s[logged] - 0.01, rig.patch[logged])
+    aligner.finish()
+    assert aligner.status.aligned > 450
+    assert aligner.status.extra == 0
