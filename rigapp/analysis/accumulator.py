@@ -19,8 +19,9 @@ from rigapp.stimuli.movie import Layout
 
 #: Units are kept in pages of about this size, so that a new unit never moves the old ones.
 _PAGE_BYTES = 8 << 20
-#: Spikes that 32 bits can sum, whatever the regressors. A page that gets more moves to 64 bits.
-_SPIKES_IN_32_BITS = 2**31 // 128 - 1
+#: Adding is bound by memory, so a page holds the narrowest integers that are safe for this many spikes,
+#: and is widened when it has had more.
+_LEAST_SPIKES = 10_000
 
 Units = Sequence[int] | NDArray[np.integer[Any]]
 
@@ -43,12 +44,14 @@ class Accumulator:
         self._page_units = min(max(_PAGE_BYTES // self.bytes_per_unit(layout, len(lags)), 1), 1024)
         self._pages: dict[int, NDArray[Any]] = {}
         self._n_spikes = np.zeros((0, 2), np.int64)
+        #: The largest size of any regressor so far.
+        self._peak = 1
         self._ticks = TickSums(layout, lags, bin_s)
         self._maker: MapMaker | None = None
 
     @staticmethod
     def bytes_per_unit(layout: Layout, n_lags: int) -> int:
-        """The memory that one unit's sums take."""
+        """The memory that one unit's sums take in 32 bits, which hold 16 million spikes or more."""
         return 2 * n_lags * math.prod(layout.shape) * 4
 
     def add_spikes(
@@ -71,7 +74,7 @@ class Accumulator:
         order, bounds = grouped(2 * unit.astype(np.int64) + half, 2 * n_units)
         self._n_spikes += np.diff(bounds).reshape(-1, 2)
         adder = RowAdder(regressors.reshape(-1, self._shape[2]))
-        rows = adder.join(rows)
+        rows, self._peak = adder.join(rows), max(self._peak, adder.peak)
         for page in np.flatnonzero(np.diff(bounds[:: 2 * per_page])).tolist():
             within = bounds[2 * page * per_page : 2 * (page + 1) * per_page + 1]
             adder.add(self._page(page).reshape(2 * per_page, rows.shape[1], -1), rows, order, within)
@@ -126,10 +129,15 @@ class Accumulator:
         return rows
 
     def _page(self, page: int) -> NDArray[Any]:
-        if page not in self._pages:
-            self._pages[page] = aligned_zeros((self._page_units, *self._shape), np.int32)
-        if self._n_spikes[page * self._page_units : (page + 1) * self._page_units].max() > _SPIKES_IN_32_BITS:
-            self._pages[page] = self._pages[page].astype(np.int64, copy=False)
+        """The page, in integers that cannot overflow with the spikes counted so far."""
+        n_spikes = int(self._n_spikes[page * self._page_units : (page + 1) * self._page_units].max())
+        reach = self._peak * max(n_spikes, _LEAST_SPIKES)
+        dtype = np.int16 if reach < 2**15 else np.int32 if reach < 2**31 else np.int64
+        old = self._pages.get(page)
+        if old is None or old.dtype != dtype:
+            self._pages[page] = aligned_zeros((self._page_units, *self._shape), dtype)
+            if old is not None:
+                self._pages[page][...] = old
         return self._pages[page]
 
     def _sums(self, unit: int) -> NDArray[Any]:

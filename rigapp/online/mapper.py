@@ -22,7 +22,7 @@ from rigapp.session.events import Event, Table
 #: A spike waits this long for its frames to be aligned. The aligner gives up on them sooner.
 _PATIENCE_S = 60.0
 #: Unsettled spikes and time are kept below these, so that memory stays flat.
-_BATCH_SPIKES, _BATCH_S = 100_000, 10.0
+_BATCH_SPIKES, _BATCH_S = 100_000, 20.0
 _WAITING = np.dtype([("sample", "<i8"), ("unit", "<i4"), ("epoch", "<i4"), ("arrived_s", "<f8")])
 
 

@@ -138,7 +138,7 @@ def compare(name: str, recording: Recording, bins_per_step: int, peak: float) ->
         "its maps, with kernels and quality": (maps_s, maps.sta),
     }
     if recording.stimulus.dtype == np.int8:
-        for batch_s in (10, 1):
+        for batch_s in (20, 1):
             results[f"live sums, {batch_s} s batches"] = accumulated(recording, batch_s, bins_per_step)
     for path, (seconds, sta) in results.items():
         np.testing.assert_allclose(sta.reshape(expected.shape), expected, atol=tolerance)

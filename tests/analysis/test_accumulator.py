@@ -98,6 +98,16 @@ def test_sums_beyond_32_bits_do_not_overflow():
     assert accumulator.maps([0]).sta.ravel().tolist() == [-128, 127, 3]
 
 
+@pytest.mark.parametrize("frame", [[1, -1] * 4, [3, -3, 0], [-1, 1, 0]], ids=str)
+def test_sums_are_widened_before_16_bits_overflow(frame):
+    accumulator, total, count = Accumulator(Layout("checks", (1, len(frame)), 1.0), range(1), 0.01), 0, 0
+    for n, scale in ((10_922, 1), (1, 1), (21_844, 1), (1, 1), (1, 1), (900, 40)):
+        spikes = np.zeros((n, 1), np.int32), np.zeros(n, np.int32), np.zeros(n, np.uint8)
+        accumulator.add_spikes(np.array([[frame]], np.int8) * np.int8(scale), *spikes)
+        total, count = total + n * scale * np.array(frame), count + n
+        np.testing.assert_array_equal(accumulator.maps([0]).sta.ravel(), np.float32(total / count))
+
+
 def test_new_units_do_not_copy_the_old_ones():
     layout, frames = Layout("checks", (64, 64), 1.0), binary(32, (64, 64))
     accumulator = Accumulator(layout, range(32), 0.01)
@@ -108,7 +118,7 @@ def test_new_units_do_not_copy_the_old_ones():
         accumulator.add_spikes(frames, spike[0], spike[1] + unit, spike[2])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert 0.8 < peak / (80 * Accumulator.bytes_per_unit(layout, 32)) < 1.1
+    assert 0.8 < peak / (80 * 2 * frames.size * np.int16().itemsize) < 1.1
     np.testing.assert_array_equal(accumulator.maps([0, 79]).sta, [frames, frames])
 
 

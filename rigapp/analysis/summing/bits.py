@@ -30,9 +30,10 @@ def _count(builder: Any, run: Run, column: Any, vector: Any) -> list[Any]:
             return run.row(first, column, vector)
         a = carry(first, level - 1)
         b = carry(builder.add(first, run.index(2 ** (level - 1))), level - 1)
-        c, odd = builder.load(planes[level - 1]), builder.xor(a, b)
-        builder.store(builder.xor(odd, c), planes[level - 1])
-        return builder.or_(builder.and_(a, b), builder.and_(odd, c))
+        c = builder.load(planes[level - 1])
+        # The sum and the carry share no term, so that each can be one three-way instruction.
+        builder.store(builder.xor(builder.xor(a, b), c), planes[level - 1])
+        return _merge(builder, builder.xor(a, c), b, a)
 
     def add(first: Any, level: int, highest: int) -> None:
         ripple = carry(first, level)

@@ -21,17 +21,19 @@ class RowAdder:
     def __init__(self, values: NDArray[Any]) -> None:
         self._loop: Any = add_lanes
         self._arguments: tuple[Any, ...]
+        #: The largest size of an integer value, and at least 1.
+        self.peak = 1
         if values.dtype == np.float32:
             self._arguments = (np.float32(0), 255)
         else:
             low, high = (int(values.min()), int(values.max())) if values.size else (0, 0)
-            is_high = values == high
+            self.peak, is_high = max(high, -low, 1), values == high
             two_valued = np.count_nonzero(is_high) + np.count_nonzero(values == low) >= values.size
             if two_valued and values.shape[1] % 8 == 0:
                 self._loop, self._arguments = add_bits, (low, high - low)
                 values = np.packbits(is_high, bitorder="little").reshape(len(values), values.shape[1] // 8)
-            elif (peak := max(high, -low, 1)) <= 3:
-                self._arguments = (np.int8(0), 127 // peak)
+            elif self.peak <= 3:
+                self._arguments = (np.int8(0), 127 // self.peak)
             else:
                 self._arguments = (np.int16(0), 255)
         self._table = _stacked(values)
