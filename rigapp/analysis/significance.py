@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from rigapp.analysis.baseline import Baseline
 from rigapp.analysis.pooling import Pooling, poolings
+from rigapp.analysis.summing.halves import dot, standardise, strongest
 
 #: The share of unresponsive units that may ever be called significant.
 LEVEL = 0.01
@@ -57,8 +58,8 @@ class PeakTest:
 
     def __call__(self, sums: NDArray[Any], n_spikes: NDArray[np.int64]) -> Verdict:
         """`sums` is (half, lag, regressor) and `n_spikes` is (half,)."""
-        total = int(n_spikes.sum())
-        if not total:
+        n_spikes = np.ascontiguousarray(n_spikes)
+        if not n_spikes.any():
             return Verdict(reason="no spikes")
         if not self._varies:
             return Verdict(reason="the stimulus did not vary")
@@ -69,14 +70,14 @@ class PeakTest:
 
         # For Poisson spikes that ignore the stimulus each z has variance 1, however the stimulus is
         # correlated. `both` holds the response, and `difference` the same noise without it.
-        n = n_spikes[:, None, None]
-        z = (sums - n * self._baseline.half_mean).astype(np.float32)
-        z *= self._per_sd
-        z /= np.sqrt(n, dtype=np.float32)
-        spread = self._variance * (n / total).astype(np.float32)
-        weight = np.sqrt(spread / (spread[0] + spread[1])) * self._testable
-        both = z[0] * weight[0] + z[1] * weight[1]
-        difference = z[0] * weight[1] - z[1] * weight[0]
+        flat = (
+            np.ascontiguousarray(sums, np.float64),
+            self._baseline.half_mean,
+            self._per_sd,
+            self._variance,
+        )
+        z, both, difference = standardise(n_spikes, *(each.reshape(2, -1) for each in flat))
+        z, both = z.reshape(sums.shape), both.reshape(sums.shape[1:])
         spiking = max(_dot(difference, difference) / self._n_testable, 1.0)
         dispersion = self._with_repeats(spiking, both)
 
@@ -140,38 +141,33 @@ class _Noise:
 def _evidence(
     z: NDArray[np.float32], skew: NDArray[Any], n_spikes: NDArray[np.int64], noise: _Noise, n_tests: float
 ) -> tuple[float, int]:
-    """The p value and the lag of the largest z (half, lag, place) that both halves reach with one sign.
-
-    By Bennett's inequality z^2 counts as z^2 * 2 ((1 + u) log(1 + u) - u) / u^2, with
-    u = skew * z / sqrt(n). For a rare spot that is the Poisson deviance.
-    """
-    product, total = z[0] * z[1], int(n_spikes.sum())
-    if _ever(max(float(product.max()), 0) / noise.variance, 1e9, n_tests, total) == 1:
+    """The p value and the lag of the largest z (half, lag, place) that both halves reach with one sign."""
+    product, total = float((z[0] * z[1]).max()), int(n_spikes.sum())
+    if _ever(max(product, 0) / noise.variance, 1e9, n_tests, total) == 1:
         return 1.0, 0  # All that follows could only raise it.
-    lag, place = np.divmod(np.flatnonzero(product >= min(4 * noise.variance, product.max())), z.shape[2])
-    size = np.abs(z[:, lag, place]).astype(np.float64)
     # Bursts differ in length, and the long ones make the tail: by half as much again, if geometric.
-    u = skew[:, lag, place] * (1.5 - 0.5 / noise.variance) * size / np.sqrt(n_spikes)[:, None] + 1e-4
-    deviance = (size**2 * 2 * ((1 + u) * np.log1p(u) - u) / u**2).min(axis=0)
+    tail = 1.5 - 0.5 / noise.variance
+    flat = (np.ascontiguousarray(each, np.float32).reshape(2, -1) for each in (z, skew))
+    deviance, index = strongest(*flat, n_spikes, min(4 * noise.variance, product), tail)
     freedom = noise.n_values / _redundancy(noise.sample) + _PRIOR_WEIGHT
     variance = noise.variance + max(_PRIOR_DISPERSION - noise.variance, 0) * _PRIOR_WEIGHT / freedom
-    return _ever(float(deviance.max()) / variance, freedom, n_tests, total), int(lag[deviance.argmax()])
+    return _ever(deviance / variance, freedom, n_tests, total), index // z.shape[2]
 
 
 def _dot(a: NDArray[np.float32], b: NDArray[np.float32]) -> float:
-    # Not BLAS, whose rounding of a long sum can depend on the number of threads.
-    axes = "ijkl"[: a.ndim]
-    return float(np.einsum(f"{axes},{axes}->", a, b))
+    return float(dot(a.ravel()[None], b.ravel()[None], 0))
 
 
 def _redundancy(noise: NDArray[np.float32]) -> float:
     """How many values of `noise` are worth one independent value, from the correlation of neighbours."""
+    noise = np.ascontiguousarray(noise)
     power = _dot(noise, noise) / noise.size
     redundancy = 1.0
     for axis, length in enumerate(noise.shape):
         if length > 1 and power > 0:
-            along = noise.reshape(math.prod(noise.shape[:axis]), length, -1)
-            r2 = min((_dot(along[:, 1:], along[:, :-1]) / along[:, 1:].size / power) ** 2, 0.999)
+            along = noise.reshape(math.prod(noise.shape[:axis]), -1)
+            n_pairs = noise.size // length * (length - 1)
+            r2 = min((dot(along, along, along.shape[1] // length) / n_pairs / power) ** 2, 0.999)
             redundancy *= min((1 + r2) / (1 - r2), length)
     return redundancy
 

@@ -61,10 +61,11 @@ class MapMaker:
         )
 
     def _read(self, sums: NDArray[Any], n_spikes: NDArray[np.int64]) -> dict[str, Any]:
+        sums = np.ascontiguousarray(sums, np.float64)
         verdict = self._test(sums, n_spikes)
         n = int(n_spikes.sum())
         duration_s = self._baseline.duration_s
-        mean = np.add(sums[0], sums[1], dtype=np.float64) / max(n, 1)
+        mean = (sums[0] + sums[1]) / max(n, 1)
         average = Average(mean, n, n / duration_s if duration_s else 0.0, verdict.dispersion)
         reading = self._reader.read(average)
         shape = (len(self._baseline.lags), *self._reader.layout.shape)
