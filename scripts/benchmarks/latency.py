@@ -140,15 +140,18 @@ def measure(application: QApplication, n_units: int, checks: int, seconds: float
         stack.callback(window.dismiss)
         selected, everyone = _watch(window)
         sending = pool.submit(publish, profile, address, n_units, checks, seconds)
-        used_s, began_s, cores = (0.0, 0.0), np.inf, (0.0, 0.0)
+        used_s, began_s, cores = np.zeros(3), np.inf, np.zeros(3)
 
         def look() -> None:
             nonlocal used_s, began_s, cores
-            using_s = time.process_time(), sum(worker.cpu_times()[:2])
+            # A virtual machine's host may take the cores away, and no program can be on time then.
+            stolen_s = getattr(psutil.cpu_times(), "steal", 0.0) / (os.cpu_count() or 1)
+            working_s = sum(sum(each.cpu_times()[:2]) for each in (worker, *worker.children()))
+            using_s = np.array([time.process_time(), working_s, stolen_s])
             if began_s == np.inf and window.link.state.results.labels:
                 used_s, began_s = using_s, now()
             elif 0 < now() - began_s < seconds:
-                cores = tuple(np.subtract(using_s, used_s) / (now() - began_s))
+                cores = (using_s - used_s) / (now() - began_s)
             if sending.done():
                 application.exit()
 
@@ -166,7 +169,8 @@ def measure(application: QApplication, n_units: int, checks: int, seconds: float
         for delays in (one, every)
         for q in (0.5, 0.99)
     ]
-    return f"| {n_units:,} | {checks}x{checks} | {' | '.join(cells)} | {cores[0]:.0%} | {cores[1]:.0%} |"
+    cells += [f"{share:.0%}" for share in cores]
+    return f"| {n_units:,} | {checks}x{checks} | {' | '.join(cells)} |"
 
 
 def _watch(window: Window) -> tuple[Paintings, Paintings]:
@@ -211,7 +215,7 @@ def main() -> None:
         apply_theme(application)
         print(
             "| Units | Checks | Selected, median (ms) | 99th percentile | All, median (ms) | 99th percentile "
-            "| Viewer's core | Worker's core |\n|---|---|---|---|---|---|---|---|"
+            "| Viewer's core | Worker's core | Taken by the host |\n|---|---|---|---|---|---|---|---|---|"
         )
         for n_units in arguments.units:
             print(measure(application, n_units, arguments.checks, arguments.seconds), flush=True)
