@@ -2,6 +2,8 @@
 
 import re
 import threading
+import time
+from collections.abc import Callable
 from contextlib import suppress
 
 from rigapp.config.profile.reward import RewardSettings
@@ -55,12 +57,13 @@ class Pump:
         self._ask(f"VOL {volume}")
         self.amount = self._checked_volume_ul()
 
-    def give(self, stop: threading.Event) -> None:
-        """One reward, cut short by `stop`. The volume is read back first: the keypad can change it."""
-        self._checked_volume_ul()
+    def give(self, go_on: Callable[[], bool]) -> None:
+        """One reward, cut short once `go_on` says no."""
+        self._checked_volume_ul()  # the keypad can change it
         deadline_s = now() + 2 * self.amount / 1000 / self._settings.rate_ml_per_min * 60 + _REPLY_S
         status, _ = self._ask("RUN")
-        while status == "I" and not stop.wait(_POLL_S):
+        while status == "I" and go_on():
+            time.sleep(_POLL_S)
             late = now() > deadline_s
             status, _ = self._ask("")
             if late and status == "I":

@@ -22,6 +22,11 @@ _RETRY_S = 1.0
 _LATEST_S = 2.0
 #: On Windows a killed process keeps its port for a moment after it is reported dead.
 _RELEASE_S = 2.0
+_HEARTBEAT_S = 0.25
+#: Silence for this long is a hang. The longest in health is two exchanges with a pump, of 1 s each.
+HUNG_S = 4.0
+#: The same while the device is closed and opened, when an Arduino boots or a dead link times out.
+OPENING_S = 60.0
 
 
 def serve(
@@ -95,16 +100,17 @@ class _Rewarder:
         self._total, self._count = 0.0, 0
         self._alerted: set[str] = set()
         self._problem = ""
+        self._beat_s = -math.inf
         self._device: Valve | Pump | None = self._connect()
 
     def run(self, total: float, count: int) -> None:
         self._total, self._count = total, count
-        while not self._stop.is_set():
+        while self._go_on():
             for event in self._bus.read(_WAIT_S):
                 fields = event.fields
                 if fields.get("action") == "start":
                     self._total, self._count = 0.0, 0
-                elif fields.get("action") == "reward" and not self._stop.is_set():
+                elif fields.get("action") == "reward" and self._go_on():
                     self._reward(fields.get("source", "operator"), min(fields["time_s"], now()))
             if self._device is None and not self._stop.wait(_RETRY_S):
                 with suppress(RigError):
@@ -117,7 +123,18 @@ class _Rewarder:
             self._device.close()
             self._device = None
 
+    def _go_on(self) -> bool:
+        """Also the heartbeat. From a thread of its own, it would go on while a driver blocks this one."""
+        if self._device is not None and now() - self._beat_s > _HEARTBEAT_S:
+            self._beat(HUNG_S)
+        return not self._stop.is_set()
+
+    def _beat(self, within_s: float) -> None:
+        self._beat_s = now()
+        self._bus.post(Event.of("reward_heartbeat", next_within_s=within_s))
+
     def _connect(self) -> Valve | Pump:
+        self._beat(OPENING_S)
         try:
             device = _open(self._settings)
             try:
@@ -127,6 +144,7 @@ class _Rewarder:
                 raise
         except OSError as error:
             raise _gone(self._settings, error) from None
+        self._beat(HUNG_S)
         return device
 
     def _reward(self, source: str, asked_s: float) -> None:
@@ -139,8 +157,9 @@ class _Rewarder:
             self._alert("reward rate", "warning", f"A reward was not given: {refusal}.")
             return
         try:
-            device.give(self._stop)
+            device.give(self._go_on)
         except (RigError, OSError) as error:
+            self._beat(OPENING_S)
             self.close()
             problem = _gone(self._settings, error) if isinstance(error, OSError) else error
             self._problem = f"{problem} That reward is not in the total."

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 from rigapp.config.profile.reward import RewardSettings
@@ -39,13 +40,13 @@ class Valve:
             stop.wait(self._settings.boot_s)
             self._set(False)
 
-    def give(self, stop: threading.Event) -> None:
-        """One reward, cut short by `stop`."""
+    def give(self, go_on: Callable[[], bool]) -> None:
+        """One reward, cut short once `go_on` says no."""
         try:
             self._set(True)
             end_s = now() + self.amount / 1000
             # On Windows, waiting on an event is good to 16 ms only, which would change the dose.
-            while not stop.is_set() and (left_s := end_s - now()) > 0:
+            while go_on() and (left_s := end_s - now()) > 0:
                 time.sleep(min(left_s, _STEP_S))
         finally:
             self._set(False)

@@ -1,12 +1,13 @@
 """The processes that stay up from one run to the next: display, eye tracker, reward and model rig."""
 
+import math
 import socket
 from collections import deque
 from contextlib import ExitStack, closing
 from typing import Any
 
 from rigapp.config.profile import Profile
-from rigapp.devices.reward import shut
+from rigapp.devices.reward import HUNG_S, OPENING_S, shut
 from rigapp.display.virtual import has_screen
 from rigapp.errors import RigError
 from rigapp.rig.processes import Processes
@@ -20,6 +21,9 @@ RUN_STOPS = (
 _HEAR_S = 5.0
 #: A reward process that hangs may have the valve open, and holds the port by which it could be shut.
 _REWARD_STOP_S = 3.0
+#: No more of one gap between polls counts as silence: the whole computer, or the bus, may have stalled.
+_LONGEST_POLL_S = 0.25
+_HUNG = "The reward process stopped answering, and was killed."
 _CONSEQUENCES = {
     "display": RUN_STOPS,
     "gaze": "It is started again, with the profile's calibration. Re-centre if you had.",
@@ -42,6 +46,10 @@ class RigDevices:
         self._given_s: deque[tuple[float, float]] = deque(
             maxlen=profile.reward.max_per_minute if profile.reward else 0
         )
+        #: How much longer the reward process may be silent.
+        self._patience_s = HUNG_S
+        #: Earlier heartbeats are those of a process that is gone. Infinite while a hung one is dying.
+        self._restarted_s = self._polled_s = now()
         self._stack = ExitStack()
 
     def __enter__(self) -> "RigDevices":
@@ -49,7 +57,7 @@ class RigDevices:
             self.address = self._given_address or stack.enter_context(closing(Hub())).address
             screen = stack.enter_context(window_environment(self._headless, self.profile.display.size_px))
             self._bus = stack.enter_context(
-                closing(Bus(self.address, ["display", "alert", "rewarded", "command"]))
+                closing(Bus(self.address, ["display", "alert", "rewarded", "reward_heartbeat", "command"]))
             )
             self.processes = stack.enter_context(closing(Processes(self.profile, self.address)))
             stack.callback(self.close_ports)
@@ -75,21 +83,30 @@ class RigDevices:
 
     def poll(self) -> None:
         """Tell the operator of any process that has died, and put right what can be."""
+        self._patience_s -= min(now() - self._polled_s, _LONGEST_POLL_S)
+        self._polled_s = now()
         for event in self._bus.read():
+            if event.kind == "reward_heartbeat" and event.fields["time_s"] > self._restarted_s:
+                self._patience_s = event.fields["next_within_s"]
             if event.kind == "rewarded" or event.fields.get("action") == "start":
                 self._rewarded = {key: event.fields.get(key, 0) for key in self._rewarded}
             if event.kind == "rewarded":
                 self._given_s.append((event.fields["time_s"], now()))
+        if self._patience_s < 0 and "reward" in self.processes:
+            self._patience_s = self._restarted_s = math.inf
+            self.processes.kill("reward")
+            self._bus.post(alert("reward process", "error", f"{_HUNG} See that no liquid flows."))
         for ended in self.processes.exits():
-            valve, carried, consequence = "", {}, _CONSEQUENCES[ended.role]
+            cause, carried, consequence = ended.message, {}, _CONSEQUENCES[ended.role]
             if ended.role == "reward":
-                valve = f"{self._shut_valve()} "
+                cause = f"{_HUNG if self._restarted_s == math.inf else cause} {self._shut_valve()}"
+                self._patience_s, self._restarted_s = OPENING_S, now()
                 # It may have died in the middle of one more.
                 self._given_s.append((now(), now()))
                 carried = {**self._rewarded, "given_s": list(self._given_s)}
             if ended.role in ("gaze", "reward") and not self.processes.restart(ended.role, **carried):
                 consequence = "It keeps failing, and is not started again. Stop the run and check the device."
-            self._bus.post(alert(f"{ended.role} process", "error", f"{ended.message} {valve}{consequence}"))
+            self._bus.post(alert(f"{ended.role} process", "error", f"{cause} {consequence}"))
 
     def close_ports(self) -> None:
         """Stop reward and gaze: before the model rig, whose going they would report as a pulled cable."""

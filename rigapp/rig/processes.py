@@ -140,6 +140,10 @@ class Processes:
                 running[0].process.wait(0.1)
         return [ended for ended in self.exits(children) if ended.code]
 
+    def kill(self, role: str) -> None:
+        """It does not wait: a process that is stuck in a driver may be slow to die."""
+        self._children[role].process.kill()
+
     def save_logs(self, folder: Path) -> None:
         """Keep what crashed processes printed."""
         for role, child in self._children.items():

@@ -1,6 +1,8 @@
 import socket
 import threading
 from contextlib import closing
+from itertools import pairwise
+from types import SimpleNamespace
 
 import pytest
 import serial
@@ -12,6 +14,7 @@ from rigapp.config.profile.reward import RewardSettings
 from rigapp.devices.reward import RewardLimit, serve, shut
 from rigapp.devices.serial_port import SerialPort
 from rigapp.errors import RigError
+from rigapp.session.events import now
 from tests.devices.model_pump import ModelPump
 from tests.devices.serial_rig import Device, needs_pty, pseudo_terminal, running, until
 
@@ -65,6 +68,17 @@ def test_stopping_shuts_an_open_valve_and_so_does_the_supervisor(hub):
         until(lambda: valve.heard == b"\0\0\1\0\0")
         shut(rig.reward)
         until(lambda: valve.heard == b"\0\0\1\0\0\0\0")
+
+
+def test_the_heartbeat_goes_on_during_the_longest_pulse(hub):
+    with closing(Device()) as valve:
+        rig = profile(valve.url, device="arduino", open_ms=10_000, max_open_ms=10_000)
+        with running(serve, rig, hub) as role:
+            role.command("reward", source="trial")
+            until(lambda: valve.heard.endswith(b"\1"))
+            opened_s = now()
+            role.wait("reward_heartbeat", lambda event: event.fields["time_s"] > opened_s)
+            assert valve.heard.endswith(b"\1")
 
 
 def test_the_supervisor_waits_for_the_port_of_a_process_that_is_being_killed(monkeypatch):
@@ -150,6 +164,26 @@ def test_a_syringe_changed_at_the_keypad_is_not_dosed_a_thousandfold(hub):
         role.command("reward", source="trial")
         assert "50000 ul and not 50 ul" in role.alert("error")
     assert pump.doses_ul == []
+
+
+def test_every_heartbeat_of_a_slow_pump_comes_when_promised(hub, monkeypatch):
+    pump, clock = ModelPump(), SimpleNamespace(s=now())
+
+    def slowly(data):
+        clock.s += 1.0  # the longest that a reply may take
+        return pump.answer(data)
+
+    monkeypatch.setattr("rigapp.devices.reward.now", lambda: clock.s)
+    monkeypatch.setattr("rigapp.session.events.now", lambda: clock.s)
+    with closing(Device(slowly)) as device:
+        with running(serve, profile(device.url, device="new-era", diameter_mm=10), hub) as role:
+            assert reward(role)["amount"] == 50
+            pump.alarm = "S"
+            role.command("reward", source="trial")
+            role.alert("error")
+    beats = role.all("reward_heartbeat")
+    assert len(beats) > 4
+    assert all(b["time_s"] - a["time_s"] < a["next_within_s"] for a, b in pairwise(beats))
 
 
 def test_stopping_halts_the_pump(hub):

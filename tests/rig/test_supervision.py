@@ -1,5 +1,7 @@
 """The supervisor's decisions, with no more of a rig than each needs."""
 
+import itertools
+import time
 from contextlib import closing, contextmanager
 from types import SimpleNamespace
 
@@ -14,7 +16,7 @@ from rigapp.rig import processes, run
 from rigapp.rig.devices import RigDevices
 from rigapp.rig.plan import Plan
 from rigapp.session.bus import Bus
-from rigapp.session.events import Event
+from rigapp.session.events import Event, now
 from tests.devices.serial_rig import Device, free_url, until
 from tests.rig.waiting import wait_for, wait_until
 
@@ -90,6 +92,42 @@ def test_a_reward_process_that_hangs_at_the_end_leaves_the_valve_shut(hub, monke
         devices.close_ports()
         assert "The valve is shut" in wait_for(bus, "alert")["message"]
         until(lambda: valve.heard.endswith(b"\0"))
+
+
+def test_a_reward_process_that_hangs_with_the_valve_open_is_replaced(hub, monkeypatch):
+    with rewarding(hub, monkeypatch, open_ms=10_000, max_open_ms=10_000) as (devices, valve, bus):
+        bus.post(Event.of("command", action="reward"))
+        until(lambda: valve.heard.endswith(b"\1"))
+        hung = reward_processes()
+        for process in hung:
+            process.suspend()
+        wait_until(lambda: valve.heard.endswith(b"\0"), lambda: (devices.poll(), time.sleep(0.02)))
+        told = wait_for(bus, "alert", lambda fields: "The valve is shut" in fields["message"])
+        assert "stopped answering" in told["message"]
+        assert not hung[0].is_running()
+        wait_until(lambda: any(event.kind == "ready" for event in bus.read(0.05)), devices.poll)
+        bus.post(Event.of("command", action="reward"))
+        until(lambda: valve.heard.count(1) == 2)
+
+
+def test_a_stall_of_the_whole_computer_is_no_hang(hub, monkeypatch):
+    killed = []
+    monkeypatch.setattr(
+        processes, "_spawn", lambda *_: SimpleNamespace(poll=lambda: None, kill=lambda: killed.append(1))
+    )
+    monkeypatch.setattr("rigapp.rig.devices.has_screen", lambda: True)
+    devices, hours = RigDevices(Profile(reward={"port": "loop://"})), itertools.count(now(), 3600)
+    monkeypatch.setattr("rigapp.rig.devices.now", lambda: next(hours))
+    with closing(Bus(hub.address)) as devices._bus:
+        devices.processes = processes.Processes(devices.profile, hub.address)
+        devices.processes.start("reward")
+        devices.poll()
+        after_the_stall = len(killed)
+        for _ in range(100):
+            devices.poll()
+        monkeypatch.setattr(devices.processes, "stop", list)
+        devices.processes.close()
+    assert (after_the_stall, len(killed)) == (0, 1)
 
 
 def test_a_consoles_stop_ends_a_run_whose_display_hangs(hub, monkeypatch, tmp_path):
