@@ -1,7 +1,8 @@
 """A stimulus and a response as signals for spectral methods, and what a transfer function says of timing."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,8 @@ class Signals:
     bin_s: float
     #: For a grating, `phase0_cycles`.
     chosen: dict[str, Any]
+    #: The empty bins that spectra put between segments.
+    gap: int = 0
 
     @classmethod
     def of(cls, recording: Recording, unit: int, lags: range) -> "Signals":
@@ -49,7 +52,13 @@ class Signals:
 
     @property
     def n_fft(self) -> int:
-        return 2 * int(fft.next_fast_len((len(self.rate_hz) + round(4 / self.bin_s)) // 2 + 1, real=True))
+        n_bins = len(self.rate_hz) + (self.gap and self.gap * (len(self.lengths) - 1))
+        return 2 * int(fft.next_fast_len((n_bins + round(4 / self.bin_s)) // 2 + 1, real=True))
+
+    @cached_property
+    def lengths(self) -> NDArray[np.intp]:
+        """Of the segments, in bins."""
+        return np.unique(self.segment, return_counts=True)[1]
 
     def paired(self, delay: int) -> NDArray[np.bool_]:
         """The bins whose stimulus `delay` bins earlier lies in the same segment."""
@@ -60,24 +69,33 @@ class Signals:
     def response_spectrum(self, delay: int = 0) -> Complexes:
         paired = self.paired(delay)
         centred = (self.rate_hz - self.rate_hz[paired].mean()) * paired
-        return np.asarray(fft.rfft(centred.astype(np.float32), self.n_fft))
+        return self._spectrum(centred.astype(np.float32))
 
     def stimulus_spectrum(self, checks: slice, delay: int = 0) -> Complexes:
         """(check, frequency), of contrast about its mean, made `delay` bins later."""
         contrast = np.array(self.stimulus[:, checks].T, np.float32, order="C")
         contrast -= contrast.mean(axis=1, keepdims=True, dtype=np.float64).astype(np.float32)
         later = np.roll(contrast, delay, axis=1) * (self.paired(delay) * np.float32(self.scale))
-        return np.asarray(fft.rfft(later, self.n_fft))
+        return self._spectrum(later)
 
     def chunks(self) -> Iterator[slice]:
         n = max(1, _CHUNK_VALUES // self.n_fft)
         return (slice(start, start + n) for start in range(0, self.stimulus.shape[1], n))
 
+    def _spectrum(self, values: NDArray[Any]) -> Complexes:
+        if self.gap:
+            values = np.insert(values, np.repeat(np.cumsum(self.lengths[:-1]), self.gap), 0, axis=-1)
+        return np.asarray(fft.rfft(values, self.n_fft))
 
-def smoothed_spectra(signals: Signals, lags: range) -> tuple[Complexes, Floats, int]:
-    """RS* and SS* as (check, frequency), smoothed by tapering the correlations, and the FFT's length."""
+
+def smoothed_spectra(signals: Signals, lags: range, apart: bool = False) -> tuple[Complexes, Floats, int]:
+    """RS* and SS* as (check, frequency), smoothed by tapering the correlations, and the FFT's length.
+
+    With `apart`, no correlation reaches from one segment into another.
+    """
     flat = max(abs(lags[0]), lags[-1], round(_LONGEST_LATENCY_S / signals.bin_s))
     reach = min(2 * flat, signals.n_fft // 2 - 1)
+    signals = replace(signals, gap=reach) if apart else signals
     shifts = np.r_[0 : reach + 1, -reach - 1 : 0]
     taper = np.sin(np.pi / 2 * np.clip(2 - 2 * np.abs(shifts) / (reach + 1), 0, 1)) ** 2
     response = signals.response_spectrum()

@@ -76,11 +76,15 @@ def wavelet_kernel(
 def fourier_kernel(recording: Recording, unit: int, lags: range) -> Estimate:
     """Each check's kernel as RS* / (SS* + ridge), from smoothed Fourier spectra: the paper's yardstick."""
     signals = Signals.of(recording, unit, lags)
-    cross, power, n = smoothed_spectra(signals, lags)
+    cross, power, n = smoothed_spectra(signals, lags, apart=True)
     check, delay = first_pass(cross, power, n)
     kernel = fft.irfft(cross / (power + _RIDGE * power.mean(axis=1, keepdims=True) + 1e-30), n)
+    shifts = fft.fftfreq(n, 1 / n)
+    # A segment holds k fewer pairs at lag k than at lag 0, which would shrink the kernel of short trials.
+    lost = np.minimum(np.abs(shifts), max(-lags[0], lags[-1]))
+    kernel *= signals.lengths.sum() / np.maximum(signals.lengths - lost[:, None], 0).sum(axis=1)
     frequencies_hz = wavelet_frequencies(signals.bin_s)
-    times_s = fft.fftfreq(n, 1 / n) * signals.bin_s
+    times_s = shifts * signals.bin_s
     transfer = np.exp(-2j * np.pi * frequencies_hz[:, None] * times_s) @ kernel[check]
     trust = signal_share(signals, frequencies_hz, check, delay if signals.paired(delay).any() else 0)
     return _result(

@@ -90,3 +90,12 @@ def test_a_full_field_stimulus_is_read_and_never_changed():
     counts = rng.poisson(5 + np.roll(stimulus, 2))
     kernel = estimate(from_arrays(stimulus, counts, 0.01), 6, "fourier").kernel
     assert kernel.ravel() == pytest.approx([0, 0, 100, 0, 0, 0], abs=15)
+
+
+@pytest.mark.parametrize("carries_over", [False, True])
+def test_short_trials_do_not_shrink_the_fourier_kernel(carries_over):
+    stimulus = np.random.default_rng(0).choice([-1, 1], 10_000)
+    # One spike a step for each unit of contrast is 100 spikes/s, at a lag of a fifth of a trial.
+    counts = 1 + np.roll(stimulus, 10) * (carries_over | (np.arange(10_000) % 50 >= 10))
+    kernel = estimate(from_arrays(stimulus, counts, 0.01, 50), 16, "fourier").kernel
+    assert kernel.ravel() == pytest.approx(100 * (np.arange(16) == 10), abs=3)
