@@ -17,7 +17,9 @@ from rigapp.timing.scanout import scanout_s
 
 #: A spike's place in the stimulus: its trial, and the step with the fraction of it that had passed.
 RESPONSE = np.dtype([("unit", "<i4"), ("trial", "<i4"), ("step", "<f8")])
-_KEPT_RESPONSES = 1_000_000
+KEPT_RESPONSES = 1_000_000
+#: Spikes this early in a trial still answer the grating before.
+_LATENCY_S = 0.05
 
 
 def light_delay_s(profile: Profile, place: Place | None) -> float:
@@ -78,6 +80,8 @@ class BlockSums(BlockTime):
         #: How far the stimulus must be known past a spike, and before it.
         self.ahead_s = max(0.0, -record.lags[0] * record.bin_s) + max(0.0, -self.delay_s)
         self.behind_s = max(0.0, record.lags[-1] * record.bin_s)
+        #: For a search of drifting gratings: each unit's spikes, up to the last unit that fired.
+        self.counts_by_trial: dict[int, NDArray[np.intp]] = {}
         self._tick_s = 1 / profile.display.refresh_hz
         self._ticked_s: dict[int, float] = {}
         self._responses: deque[Table] | None = deque() if keep_responses else None
@@ -118,9 +122,9 @@ class BlockSums(BlockTime):
             if not self.timelines[epoch]:
                 del self.timelines[epoch]
 
-    def responses(self, unit: int | None = None) -> Table:
-        """The block's latest million spikes, or one unit's share of them, for rasters."""
-        parts = [part if unit is None else part[part["unit"] == unit] for part in self._responses or ()]
+    def responses(self, unit: int) -> Table:
+        """One unit's share of the block's latest million spikes, for rasters."""
+        parts = [part[part["unit"] == unit] for part in self._responses or ()]
         return joined(np.empty(0, RESPONSE), *parts)
 
     def _reached(
@@ -140,5 +144,15 @@ class BlockSums(BlockTime):
         responses["step"] = timeline.step[rows] + np.minimum(passed, 0.999)
         kept.append(joined(kept.pop(), responses) if kept and len(kept[-1]) < 10_000 else responses)
         self._n_responses += len(responses)
-        while self._n_responses - len(kept[0]) > _KEPT_RESPONSES:
+        while self._n_responses - len(kept[0]) > KEPT_RESPONSES:
             self._n_responses -= len(kept.popleft())
+        if self.movie.layout.kind == "drifting":
+            self._count(responses)
+
+    def _count(self, responses: Table) -> None:
+        since_s = responses["step"] % self.movie.trials[0].n_steps * self.movie.step_s
+        trials, units = (responses[name][since_s >= _LATENCY_S] for name in ("trial", "unit"))
+        for trial in np.unique(trials).tolist():
+            old = self.counts_by_trial.get(trial, np.zeros(0, np.intp))
+            self.counts_by_trial[trial] = np.bincount(units[trials == trial], minlength=len(old))
+            self.counts_by_trial[trial][: len(old)] += old

@@ -189,3 +189,25 @@ def test_an_adaptive_search_aims_the_next_block_after_a_third_of_the_gratings():
     aimed = rig.run().mapper.blocks[1].record.stimulus
     assert (aimed.orientation_deg, aimed.cycles_per_deg) == (240, 0.5)
     assert 3 * sum(decision["action"] == "trial" for decision in rig.decisions) <= 12 * 4 * 3
+
+
+def searching(tmp_path, unit):
+    (tmp_path / "search.toml").write_text(
+        f'[[block]]\nstimulus = "drifting_gratings"\ntrial_s = 0.5\nsearch = {{ unit = {unit}, trials = 8 }}'
+    )
+    cells = [UnresponsiveCell(unit=unit, spontaneous_hz=200) for unit in range(60)]
+    return DryRig(load_protocol(tmp_path / "search.toml"), profile(), cells, tick_s=0.1)
+
+
+def test_a_search_remembers_trials_whose_spikes_the_rasters_have_dropped(tmp_path, monkeypatch):
+    whole = searching(tmp_path, 3).run()
+    monkeypatch.setattr("rigapp.online.block.KEPT_RESPONSES", 0)
+    short = searching(tmp_path, 3).run()
+    assert 0 not in short.mapper.blocks[0].responses(3)["trial"]
+    assert [d["evidence"] for d in short.decisions] == [d["evidence"] for d in whole.decisions]
+    assert whole.decisions[-1]["evidence"]["last_count"] == pytest.approx(0.45 * 200, rel=0.4)
+
+
+def test_a_search_says_once_that_it_cannot_follow_its_unit(tmp_path):
+    alerts = [event.fields["message"] for event in searching(tmp_path, 77).events() if event.kind == "alert"]
+    assert ["unit 77 has not fired" in message for message in alerts] == [True]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from rigapp.errors import RigError
 from rigapp.online.loop.aiming import aimed, doubts, overruled
+from rigapp.online.loop.evidence import unit_index
 from rigapp.online.loop.history import Fields, History, decision_id
 from rigapp.online.mapper import Mapper
 from rigapp.session.events import Event, alert
@@ -28,6 +29,7 @@ class Decider:
         self._requests: dict[str, Fields] = {}
         self._proposals: dict[str, Fields] = {}
         self._verdicts: dict[str, Fields] = {}
+        self._warned: set[int] = set()
         self._reviewed = False
         self._looked_s = -math.inf
 
@@ -56,7 +58,7 @@ class Decider:
                 del self._requests[name]
             elif known or clock_s > request["time_s"] + _PATIENCE_S:
                 if request["need"] == "trial":
-                    posts.append(self._next_trial(name, request["block"], request["number"]))
+                    posts += self._next_trial(name, request["block"], request["number"])
                 else:
                     posts += self._values(name, request["block"], looks)
         if looks:
@@ -104,7 +106,7 @@ class Decider:
                 evidence["stimulus_s"] = sums.stimulus_s
                 yield self._decide(id=name, block=block, action="end", summary=summary, evidence=evidence)
 
-    def _next_trial(self, name: str, block: int, number: int) -> Event:
+    def _next_trial(self, name: str, block: int, number: int) -> Iterator[Event]:
         history = self._history
         settings = history.blocks[block].search
         assert settings, "only a search block asks for trials"
@@ -113,7 +115,13 @@ class Decider:
         trial, evidence = search.next_trial()
         evidence["units"] = [] if search.unit is None else self._mapper.labels[search.unit : search.unit + 1]
         grating = ", ".join(f"{key} {value:g}" for key, value in evidence["grating"].items())
-        return self._decide(
+        lacks = wanted not in ("best", "population") and unit_index(self._mapper, wanted) is None
+        if lacks and "best_so_far" in evidence and block not in self._warned:
+            self._warned.add(block)
+            reason = "no unit is selected" if wanted is None else f"unit {wanted} has not fired"
+            message = f"Block {block + 1} searches for the unit whose counts vary most, since {reason}."
+            yield alert("decision", "warning", message)
+        yield self._decide(
             id=name,
             block=block,
             action="trial",

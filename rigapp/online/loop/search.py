@@ -13,8 +13,6 @@ from rigapp.stimuli.chance import shuffled
 _OPENING_TRIALS = 4
 #: A trial with less of its time usable says too little.
 _USABLE_SHARE = 0.3
-#: Spikes this early in a trial still answer the grating before.
-_LATENCY_S = 0.05
 _TAKES = {"orientation": "orientation_deg", "spatial_frequency": "cycles_per_deg", "size": "size_deg"}
 
 
@@ -73,12 +71,10 @@ class GratingSearch:
 
 def _counts(sums: BlockSums, trials: list[int]) -> NDArray[np.float64]:
     """(trial, unit)."""
-    responses = sums.responses()
-    movie = sums.movie
-    since_s = responses["step"] % movie.trials[0].n_steps * movie.step_s
-    responses = responses[np.isin(responses["trial"], trials) & (since_s >= _LATENCY_S)]
-    counts = np.zeros((len(trials), int(responses["unit"].max(initial=0)) + 1))
-    np.add.at(counts, (np.searchsorted(trials, responses["trial"]), responses["unit"]), 1)
+    rows = [sums.counts_by_trial.get(trial, ()) for trial in trials]
+    counts = np.zeros((len(trials), max(map(len, rows), default=0) or 1))
+    for padded, row in zip(counts, rows, strict=True):
+        padded[: len(row)] = row
     return counts
 
 

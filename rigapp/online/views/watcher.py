@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 from rigapp.analysis.denoise import denoise
+from rigapp.online.block import KEPT_RESPONSES
 from rigapp.online.mapper import Mapper
 from rigapp.online.views.ask import Ask
 from rigapp.online.views.fits import Fits
@@ -22,8 +23,6 @@ from rigapp.session.events import now
 #: The selected unit's maps are sent no more often than this, and take no more of the hub.
 _UNIT_S, _BYTES_PER_S = 0.015, 3e6
 _SURVEY_S = 0.1
-#: A block keeps its latest million spikes, so past this its first trials may lack theirs.
-_WHOLE_RESPONSES = 1_000_000
 
 
 class Watcher:
@@ -140,7 +139,8 @@ class Watcher:
     def _repeats_view(self, block: int, unit: int, trials: list[dict[str, Any]]) -> View:
         sums = self._mapper.blocks[block]
         responses = sums.responses(unit)
-        if self._mapper.spike_counts.sum() > _WHOLE_RESPONSES and len(responses):
+        # A block keeps only its latest spikes, so its first trials may lack theirs.
+        if self._mapper.spike_counts.sum() > KEPT_RESPONSES and len(responses):
             oldest = responses["trial"].min()
             trials = [trial for trial in trials if trial["trial"] > oldest]
         gaps = bool(sums.left_out_s)
