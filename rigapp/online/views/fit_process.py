@@ -23,6 +23,8 @@ Answer = tuple[dict[str, Any], float]
 _ARRAYS = ("units", "lags_s", "n_spikes", "sta", "kernel")
 #: Below the worker, but not so far that a busy computer would never fit a field.
 _NICER = 5
+#: Begins an answer. What Python prints as it starts would otherwise give each unit the field of the last.
+_MARK = b"\0field"
 
 
 class Fitter:
@@ -57,10 +59,11 @@ def _ask(process: "subprocess.Popen[bytes]", request: bytes) -> Answer:
     with suppress(OSError):
         process.stdin.write(b"%d\n%b" % (len(request), request))
         process.stdin.flush()
-    if not (answer := process.stdout.readline()).endswith(b"\n"):
-        return asdict(Field(reason=f"the fit ended with code {process.wait()}")), 0.5
-    field, cost_s = json.loads(answer)
-    return field, cost_s
+    for line in process.stdout:
+        if (answer := line.partition(_MARK)[2]).endswith(b"\n"):
+            field, cost_s = json.loads(answer)
+            return field, cost_s
+    return asdict(Field(reason=f"the fit ended with code {process.wait()}")), 0.5
 
 
 def main() -> None:
@@ -79,7 +82,7 @@ def main() -> None:
                 field = fit_field(maps, 0)
             except (ArithmeticError, ValueError) as error:
                 field = Field(reason=f"the fit failed ({error})")
-            answers.write(json.dumps([asdict(field), process_time() - began_s]).encode() + b"\n")
+            answers.write(_MARK + json.dumps([asdict(field), process_time() - began_s]).encode() + b"\n")
 
 
 def _packed(maps: Maps) -> bytes:

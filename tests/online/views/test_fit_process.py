@@ -1,4 +1,5 @@
 import json
+import os
 from contextlib import closing
 from dataclasses import asdict
 
@@ -18,7 +19,9 @@ def fitters():
     return [child for child in psutil.Process().children() if "fit_process" in " ".join(child.cmdline())]
 
 
-def test_a_fit_in_the_process_equals_one_here_and_outlives_the_death_of_another():
+def test_a_fit_in_the_process_equals_one_here_and_outlives_the_death_of_another(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("print('Welcome to\\nthe lab', end='', flush=True)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     rng = np.random.default_rng(0)
     frames = rng.choice(np.array([-1, 1], np.int8), (6000, 6, 10))
     # The four checks around the corner at x = 1 + 2, y = -2 + 1.
