@@ -36,6 +36,8 @@ class Fits:
         self._fitter = Fitter()
         self._running: tuple[int, int, int, Future[Answer]] | None = None
         self._due_s = 0.0
+        #: When to look again at a block that needed no fit. Another viewer's block need not wait for that.
+        self._idle_s: dict[int, float] = {}
 
     def advance(self, block: int, survey: Survey, selected: Collection[int]) -> None:
         """Collect a fit that is ready, and begin the next that is due. Never waits."""
@@ -46,10 +48,10 @@ class Fits:
             self._due_s = now() + (0.0 if self._mapper.finished else cost_s * rest)
             self.version, self.first_s = self.version + 1, min(self.first_s, now())
             self._fits.setdefault(fitted, {})[unit] = _Fit(n_spikes, self.version, field)
-        if self._running or now() < self._due_s:
+        if self._running or now() < max(self._due_s, self._idle_s.get(block, 0.0)):
             return
         if (stalest := self.stalest(block, survey, selected)) is None:
-            self._due_s = now() + 0.1
+            self._idle_s[block] = now() + 0.1
             return
         maps = self._mapper.blocks[block].accumulator.maps([stalest])
         self._running = block, stalest, int(maps.n_spikes[0]), self._fitter.submit(maps)
