@@ -90,6 +90,8 @@ class Views:
         survey.refresh({unit for watcher in watchers for unit in watcher.ask.visible})
         self._fits.advance(block, survey, selected)
         for watcher in watchers:
+            if behind:
+                watcher.serial_s = now()  # No row that was read before the worker caught up is current.
             since_s = watcher.serial_s
             waited = now() - max(since_s, self._fits.first_s) > _FITS_S
             current = (
