@@ -1,12 +1,14 @@
 """Carries the bus to a console on another computer, encrypted, and only for keys that the rig knows.
 
 A console sends one event a message, or an empty message to say that it is there. The rig sends a serial
-number and a batch of events, so that a console can tell when it has missed some.
+number and a batch of events, so that a console can tell when it has missed some. A batch is one frame:
+with `immediate`, libzmq aborts if the link drops between the reading of two frames of a message.
 """
 
 import re
+import struct
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 
@@ -24,6 +26,7 @@ _CYCLE_S = 0.01
 _POSTS_A_CYCLE = 5
 #: Batches that may wait for a slow console. More are dropped, and it starts afresh.
 _BACKLOG = 300
+_SIZE = struct.Struct("<I")
 _HELLO_S, _GONE_S, _CONNECT_S = 0.5, 5.0, 15.0
 
 
@@ -104,7 +107,7 @@ class Gateway:
         console = self._consoles[name]
         console.serial += 1
         # A router drops what it cannot deliver, and never waits.
-        self._socket.send_multipart([name, str(console.serial).encode(), *batch])
+        self._socket.send_multipart([name, _joined([str(console.serial).encode(), *batch])])
 
 
 class RemoteBus:
@@ -132,12 +135,14 @@ class RemoteBus:
         self._greet()
         events = []
         self._socket.poll(round(timeout_s * 1000))
-        while self._socket.poll(0):
-            serial, *batch = self._socket.recv_multipart()
-            if int(serial) != self._serial + 1:
-                events.append(Event.of("gap"))
-            self._serial = int(serial)
-            events += map(_unpacked, batch)
+        # What a poll has promised is thrown away if the link drops, so a receive must never wait.
+        with suppress(zmq.Again):
+            while True:
+                serial, *batch = _parts(self._socket.recv(zmq.NOBLOCK))
+                if int(serial) != self._serial + 1:
+                    events.append(Event.of("gap"))
+                self._serial = int(serial)
+                events += map(_unpacked, batch)
         return events
 
     def close(self) -> None:
@@ -188,6 +193,18 @@ def _endpoint(address: str) -> str:
     if not found or (found[2] != "*" and int(found[2]) > 65_535):
         raise RigError(f'"{address}" is not an address. Give a host and a port, like 192.168.1.20:5600.')
     return f"tcp://{found[1]}:{found[2]}"
+
+
+def _joined(parts: Iterable[bytes]) -> bytes:
+    return b"".join(_SIZE.pack(len(part)) + part for part in parts)
+
+
+def _parts(frame: bytes) -> Iterator[bytes]:
+    end = 0
+    while end < len(frame):
+        start = end + _SIZE.size
+        end = start + _SIZE.unpack_from(frame, end)[0]
+        yield frame[start:end]
 
 
 def _packed(event: Event) -> bytes:

@@ -126,6 +126,24 @@ def test_a_console_outlasts_the_rig_and_saves_up_no_commands(hub, keys, rig):
         assert commands_until_a_note(rig, remote) == []
 
 
+def test_a_link_that_drops_while_a_console_reads_neither_blocks_nor_aborts_it(hub, keys, rig, monkeypatch):
+    with ExitStack() as stack:
+        with closing(Gateway(hub.address, "127.0.0.1:*", rig_keys(keys), ["state"], admitted)) as gateway:
+            remote = stack.enter_context(closing(RemoteBus(gateway.address, console_keys(keys))))
+            remote.read()
+            for _ in range(2000):
+                rig.post(Event("state", b"{}"))
+            wait_until(lambda: remote._socket.poll(50))
+            monitor = stack.enter_context(remote._socket.get_monitor_socket(zmq.EVENT_CONNECT_RETRIED))
+            stack.callback(remote._socket.disable_monitor)
+        wait_until(lambda: monitor.poll(50))
+        # The socket has yet to learn of the drop, as when that comes just after a poll.
+        monkeypatch.setattr(remote._socket, "poll", lambda _: zmq.POLLIN)
+        monkeypatch.setattr(remote, "_greet", lambda: None)
+        remote._socket.rcvtimeo = 5000
+        assert set(remote.read()) == {Event("state", b"{}")}
+
+
 def test_a_bad_address_is_explained(hub, keys, gateway):
     for address, message in (
         ("5600", "not an address"),
