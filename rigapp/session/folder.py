@@ -6,7 +6,7 @@ import re
 import shutil
 import sqlite3
 from collections.abc import Iterator, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import datetime
 from importlib import metadata
 from pathlib import Path
@@ -114,8 +114,10 @@ def discard_if_empty(folder: Path) -> None:
     with closing(Journal(folder / JOURNAL)) as journal:
         if journal.last():
             return
-    for path in (folder / HEADER, *folder.glob(f"{JOURNAL}*")):
-        path.unlink()
+    # Windows deletes no file that another program has open. That must not hide why the run did not start.
+    with suppress(OSError):
+        for path in (*folder.glob(f"{JOURNAL}*"), folder / HEADER):
+            path.unlink()
 
 
 def read_header(folder: Path) -> Header:

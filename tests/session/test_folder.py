@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from rigapp import RigError, open_session
-from rigapp.session.folder import FORMAT_VERSION
+from rigapp.session.folder import FORMAT_VERSION, create, discard_if_empty, read_header
 from tests.online.sessions import assert_same_maps
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -30,6 +30,16 @@ def test_a_session_of_every_format_opens_and_gives_its_live_maps(version):
             np.testing.assert_array_equal(maps.n_spikes, live["n_spikes"])
             np.testing.assert_allclose(maps.sta, live["sta"], atol=1e-4)
             assert maps.n_spikes.sum() > 100
+
+
+def test_an_empty_session_that_another_program_holds_is_left(session, tmp_path, monkeypatch):
+    def held(*_):
+        raise PermissionError(13, "The process cannot access the file")
+
+    create(tmp_path / "empty", read_header(session), {})
+    monkeypatch.setattr(Path, "unlink", held)
+    discard_if_empty(tmp_path / "empty")
+    assert not open_session(tmp_path / "empty").blocks
 
 
 def test_a_newer_format_is_refused(session):
