@@ -159,11 +159,11 @@ class _Rewarder:
         try:
             device.give(self._go_on)
         except (RigError, OSError) as error:
-            self._beat(OPENING_S)
-            self.close()
             problem = _gone(self._settings, error) if isinstance(error, OSError) else error
             self._problem = f"{problem} That reward is not in the total."
             self._alert("reward", "error", self._problem)
+            self._beat(OPENING_S)
+            self.close()
             return
         finally:
             self._limit.count(start_s, now())

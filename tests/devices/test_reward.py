@@ -175,12 +175,14 @@ def test_every_heartbeat_of_a_slow_pump_comes_when_promised(hub, monkeypatch):
 
     monkeypatch.setattr("rigapp.devices.reward.now", lambda: clock.s)
     monkeypatch.setattr("rigapp.session.events.now", lambda: clock.s)
-    with closing(Device(slowly)) as device:
-        with running(serve, profile(device.url, device="new-era", diameter_mm=10), hub) as role:
-            assert reward(role)["amount"] == 50
-            pump.alarm = "S"
-            role.command("reward", source="trial")
-            role.alert("error")
+    with (
+        closing(Device(slowly)) as device,
+        running(serve, profile(device.url, device="new-era", diameter_mm=10), hub) as role,
+    ):
+        assert reward(role)["amount"] == 50
+        pump.alarm = "S"
+        role.command("reward", source="trial")
+        role.wait("alert", lambda event: "answers again" in event.fields["message"])
     beats = role.all("reward_heartbeat")
     assert len(beats) > 4
     assert all(b["time_s"] - a["time_s"] < a["next_within_s"] for a, b in pairwise(beats))
