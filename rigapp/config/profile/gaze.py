@@ -30,7 +30,7 @@ class GazeSettings(Settings):
     """What a sample's values are, in order; "-" skips one. If left out, x and y come first
     (SMI: the left eye's; ASL: counter, pupil, x, y, of which only the counter can be dropped)."""
     zero_is_blink: bool = True
-    """Whether x = y = 0 means that the tracker has lost the eye."""
+    """Whether x = y = 0, or a pupil of 0, means that the tracker has lost the eye."""
     send_at_start: tuple[Byte, ...] = Field((), max_length=256)
     """Bytes to send on connecting, such as [0x80] to switch an ISCAN's tracking on."""
     send_at_stop: tuple[Byte, ...] = Field((), max_length=256)
