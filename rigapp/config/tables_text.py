@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -194,12 +195,10 @@ def _refuse_split_decimals(table: Table, rows: list[str], heading: list[str]) ->
 
 
 def _columns(table: Table, rows: list[str], delimiter: str, width: int) -> tuple[NDArray[Any], ...]:
-    try:
+    with suppress(ValueError):
         plain = np.loadtxt(rows, delimiter=None if delimiter == " " else delimiter, comments=None, ndmin=2)
-    except ValueError:
-        pass
-    else:
-        return tuple(plain.T)
+        if plain.shape[1] == width:
+            return tuple(plain.T)
     cells = [_fields(row, delimiter) for row in rows]
     for index, row in enumerate(cells):
         if len(row) < width and not any(

@@ -129,3 +129,11 @@ def test_any_text_gives_a_table_or_a_message(tmp_path_factory, text):
     else:
         return
     assert "table.csv" in message
+
+
+def test_numbers_that_are_wider_than_their_header_are_refused(tmp_path):
+    """Found by fuzzing: the rows that set the width were all taken for headings."""
+    path = tmp_path / "wide.csv"
+    path.write_text(",0\n" * 6 + "82,1,0\n")
+    with pytest.raises(RigError, match=r"line 7.*3 cells where others have 2"):
+        read_table(path)
