@@ -1,6 +1,6 @@
 """How little of a block's stimulus was new, and what that means for its maps."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ _TURN_S = 2.0
 #: Steps are remembered in runs of about this length. A run that is on screen this much later is a repeat.
 _RUN_S, _AGAIN_S = 0.1, 1.0
 _NOTED_REPEATS = 1.5
+_PAGE_RUNS = 1024
 
 
 class Repetition:
@@ -35,8 +36,9 @@ class Repetition:
         planned = min(sum(trial.n_steps for trial in set(movie.trials)), self._loop)
         self._repeat_turn_s = min(_TURN_S, planned * movie.step_s / 4)
         self._run_steps = max(1, round(_RUN_S / movie.step_s))
-        self._first_shown_s: dict[int, float] = {}
-        self._n_flips = 0
+        #: Pages of runs, NaN until shown. An entry for each run would take 3 MB an hour.
+        self._first_shown_s: dict[int, Times] = defaultdict(lambda: np.full(_PAGE_RUNS, np.nan))
+        self._n_flips = self._n_runs = 0
         self._movie = movie
         self._showings: Counter[int] = Counter()
         self._turn_of_trial: dict[int, int] = {}
@@ -51,7 +53,9 @@ class Repetition:
         self._n_flips += len(steps)
         runs, first = np.unique(self.original(steps) // self._run_steps, return_index=True)
         for run, time_s in zip(runs.tolist(), times_s[first].tolist(), strict=True):
-            self._first_shown_s.setdefault(run, time_s)
+            page = self._first_shown_s[run // _PAGE_RUNS]
+            if np.isnan(page[run % _PAGE_RUNS]):
+                page[run % _PAGE_RUNS], self._n_runs = time_s, self._n_runs + 1
         if self._movie.layout.kind == "drifting":
             for flip in usable[np.sort(np.unique(usable["trial"], return_index=True)[1])]:
                 if (trial := int(flip["trial"])) not in self._turn_of_trial:
@@ -68,14 +72,15 @@ class Repetition:
         elif self._keeps_half:
             steps = timeline.step[rows]
             runs, which = np.unique(self.original(steps) // self._run_steps, return_inverse=True)
-            first_s = np.array([self._first_shown_s[run] for run in runs.tolist()])[which]
+            places = (divmod(run, _PAGE_RUNS) for run in runs.tolist())
+            first_s = np.array([self._first_shown_s[page][place] for page, place in places])[which]
             again = np.abs(times_s - first_s) > self._step_s + _AGAIN_S
             turns[again] = first_s[again] // self._repeat_turn_s
         return np.asarray(turns % 2, np.uint8)
 
     @property
     def note(self) -> str:
-        new_s = min(len(self._first_shown_s) * self._run_steps, self._loop) * self._step_s
+        new_s = min(self._n_runs * self._run_steps, self._loop) * self._step_s
         showings = self._n_flips / self._refresh_hz / new_s if new_s else 0.0
         if self._balanced or showings < _NOTED_REPEATS:
             return ""
