@@ -10,6 +10,7 @@ import signal
 import subprocess
 import sys
 import venv
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -26,7 +27,7 @@ WINDOW_PACKAGES = (
 )
 
 
-def prepare(extra: str, programs: dict[str, str]) -> None:
+def prepare(extra: str, programs: dict[str, str], *pip_options: str) -> None:
     """Install rigapp with an optional `extra`, and the Debian package of each missing program."""
     if not (3, 10) <= sys.version_info[:2] <= (3, 12):
         other = "py -3.11" if os.name == "nt" else "python3.11"
@@ -34,9 +35,14 @@ def prepare(extra: str, programs: dict[str, str]) -> None:
             f"PsychoPy supports Python 3.10 to 3.12, and this is {sys.version.split()[0]}. "
             f"Install one of those and run: {other} {sys.argv[0]}"
         )
-    if sys.platform == "linux":
-        _system_packages([package for program, package in programs.items() if not shutil.which(program)])
-    _python_packages(extra)
+    absent = [package for program, package in programs.items() if not shutil.which(program)]
+    missing = _missing_packages(absent) if sys.platform == "linux" else []
+    if missing and sys.platform != "win32" and os.geteuid() != 0:
+        sys.exit(f"Some system packages are missing. Install them, and try again:\n\n    {_remedy(missing)}")
+    with ThreadPoolExecutor(1) as beside_pip:
+        system = beside_pip.submit(_system_packages, missing)
+        _python_packages(extra, pip_options)
+        system.result()
 
 
 def call(*command: str | Path, folder: Path | None = None) -> int:
@@ -50,28 +56,32 @@ def call(*command: str | Path, folder: Path | None = None) -> int:
                 continue
 
 
-def _system_packages(programs: list[str]) -> None:
+def _missing_packages(programs: list[str]) -> list[str]:
     if not shutil.which("dpkg-query"):
         if programs:
             sys.exit(f"Install these with your system's package manager, and try again: {' '.join(programs)}")
-        return
+        return []
     listing = ["dpkg-query", "--show", "--showformat=${db:Status-Status} ${Package} ${Provides}\n"]
     lines = subprocess.run(listing, capture_output=True, text=True).stdout.replace(",", " ").splitlines()
     installed = {name for line in lines if line.startswith("installed ") for name in line.split()}
-    missing = [package for package in WINDOW_PACKAGES if package not in installed] + programs
+    return [package for package in WINDOW_PACKAGES if package not in installed] + programs
+
+
+def _remedy(missing: list[str]) -> str:
+    return f"sudo apt-get update && sudo apt-get install -y {' '.join(missing)}"
+
+
+def _system_packages(missing: list[str]) -> None:
     if not missing:
         return
-    remedy = f"sudo apt-get update && sudo apt-get install -y {' '.join(missing)}"
-    if sys.platform == "win32" or os.geteuid() != 0:
-        sys.exit(f"Some system packages are missing. Install them, and try again:\n\n    {remedy}")
     print(f"Installing system packages: {' '.join(missing)}", flush=True)
-    os.environ["DEBIAN_FRONTEND"] = "noninteractive"
-    call("apt-get", "update", "-qq")
-    if call("apt-get", "install", "-y", "-qq", "--no-install-recommends", *missing):
-        sys.exit(f"The system packages did not install. Mend what apt reports above, then run: {remedy}")
+    subprocess.run(["apt-get", "update", "-qq"])
+    install = ["apt-get", "install", "-y", "-qq", "--no-install-recommends", *missing]
+    if subprocess.run(install, env={**os.environ, "DEBIAN_FRONTEND": "noninteractive"}).returncode:
+        sys.exit(f"The system packages did not install. Mend what apt reports, then run: {_remedy(missing)}")
 
 
-def _python_packages(extra: str) -> None:
+def _python_packages(extra: str, options: tuple[str, ...]) -> None:
     # Written last, so that an install that was cut short is done again.
     stamp = VENV / "rigapp-installed.txt"
     state = hashlib.sha256(
@@ -85,6 +95,6 @@ def _python_packages(extra: str) -> None:
     if Path(sys.prefix).resolve() != VENV.resolve():
         venv.create(VENV, with_pip=own_pip, symlinks=os.name != "nt")
     pip = [str(PYTHON), "-m", "pip"] if own_pip else [sys.executable, "-m", "pip", "--python", str(PYTHON)]
-    if call(*pip, "install", "--quiet", "--editable", f".[{extra}]" if extra else ".", folder=ROOT):
+    if call(*pip, "install", "--quiet", *options, "--editable", f".[{extra}]" if extra else ".", folder=ROOT):
         sys.exit("The install failed. Mend what pip reports above, and try again.")
     stamp.write_text(f"{state} {extra}")

@@ -1,7 +1,9 @@
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
+from rigapp.online.views.fit_process import Fitter
 from rigapp.viewer.theme import apply_theme
 from tests.viewer.desk import Desk
 from tests.viewer.runs import GRID, journal, profile
@@ -12,8 +14,16 @@ def themed(qapp):
     apply_theme(qapp)
 
 
+@pytest.fixture(scope="session")
+def fitter():
+    """One real fit process for all desks, since each would take a second or two to start."""
+    with closing(Fitter()) as fitter:
+        yield SimpleNamespace(submit=fitter.submit, close=lambda: None)
+
+
 @pytest.fixture
-def desk(hub, themed, qtbot):
+def desk(hub, themed, qtbot, fitter, monkeypatch):
+    monkeypatch.setattr("rigapp.online.views.fits.Fitter", lambda: fitter)
     with closing(Desk(hub)) as desk:
         yield desk
 
