@@ -14,9 +14,9 @@ def themed(qapp):
     apply_theme(qapp)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def fitter():
-    """One real fit process for all desks, since each would take a second or two to start."""
+    """One real fit process for a module's desks, since each would take a second or two to start."""
     with closing(Fitter()) as fitter:
         yield SimpleNamespace(submit=fitter.submit, close=lambda: None)
 
